@@ -32,28 +32,28 @@ plugins:
             docstring_section_style: list
 nav:
   - Start: index.md
-  - Choosing a cycle: choosing.md
+  - Choosing a cycle: explanation/choosing.md
   - Walk-throughs:
-      - EPR: walkthrough-epr.md
-      - NMR: walkthrough-nmr.md
-      - NV centres: walkthrough-nv.md
-      - Qubits: walkthrough-qubits.md
+      - EPR: tutorials/epr.md
+      - NMR: tutorials/nmr.md
+      - NV centres: tutorials/nv.md
+      - Qubits: tutorials/qubits.md
   - Guide:
-      - Experiment file and design: experiment.md
-      - Check and pathways: check.md
-      - Tuned cycle: tuned.md
-      - Simulate: simulate.md
-      - Audit: audit.md
-      - Export: export.md
-      - Data formats: formats.md
-      - Analyze: analyze.md
-      - Scaling: scaling.md
-      - Qubits: qubits.md
-      - Idle windows: idle-windows.md
-      - Reproduce the paper: reproduce.md
+      - Experiment file and design: reference/experiment.md
+      - Check and pathways: reference/check.md
+      - Tuned cycle: reference/tuned.md
+      - Simulate: reference/simulate.md
+      - Audit: reference/audit.md
+      - Export: reference/export.md
+      - Data formats: reference/formats.md
+      - Analyze: reference/analyze.md
+      - Scaling: reference/scaling.md
+      - Qubits: reference/qubits.md
+      - Idle windows: reference/idle-windows.md
+      - Reproduce the paper: reference/reproduce.md
   - Reference:
-      - Conventions and theory: theory.md
-      - Commands: commands.md
-      - Python interface: api.md
-      - Benchmarks: benchmarks.md
-      - Architecture: architecture.md
+      - Conventions and theory: explanation/theory.md
+      - Commands: reference/commands.md
+      - Python interface: reference/api.md
+      - Benchmarks: reference/benchmarks.md
+      - Architecture: reference/architecture.md

@@ -40,7 +40,7 @@ def write(path: Path, points: int) -> None:
 
 
 def measure(path: str, points: int) -> None:
-    from phasecycle.pipeline import analyze
+    from phasecycle import analyze
     from phasecycle.readers import registry  # noqa: F401  (its import is not part of the time)
 
     played, started = experiment(points), time.perf_counter()

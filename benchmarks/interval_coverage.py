@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from phasecycle.analysis.fitting import fit_decay
+from phasecycle.fitting.decay import fit_decay
 
 DECAYS = 1000
 NOISE_LEVELS = (0.002, 0.005, 0.01, 0.02, 0.05)  # of the amplitude

@@ -18,13 +18,13 @@ import simulation_peers as peers
 
 from phasecycle.experiment.loading import load_experiment
 from phasecycle.experiment.model import Experiment
-from phasecycle.simulation import lanes
 from phasecycle.simulation.averaging import Job, average
+from phasecycle.simulation.engine import lanes
+from phasecycle.simulation.engine.program import Op
+from phasecycle.simulation.engine.workers import thread_count
 from phasecycle.simulation.plans import Plan, cycled_plan, row_plan
-from phasecycle.simulation.program import Op
 from phasecycle.simulation.run import row_states, simulate
 from phasecycle.simulation.schedule import Reading, make_schedule
-from phasecycle.simulation.workers import thread_count
 
 SPINS, TIMES = 2048, 32
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.experiment.model import Experiment
-from phasecycle.simulation.workers import thread_count
+from phasecycle.simulation.engine.workers import thread_count
 
 Timed = tuple[Complexes, float]
 

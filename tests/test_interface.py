@@ -44,7 +44,7 @@ def interface():
     for name in pc.__all__:
         value = getattr(pc, name)
         yield from (_members if inspect.isclass(value) else _parameters)(name, value)
-    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[1] / "docs" / "reference" / "api.md").read_text(encoding="utf-8")
     for path in re.findall(r"^::: (\S+)", page, re.MULTILINE):
         returned = pkgutil.resolve_name(path)
         yield from _members(f"result {returned.__name__}", returned)

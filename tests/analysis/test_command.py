@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 from analysis.made import T2, TIME, experiment, noise, write_decay
 
+from phasecycle import analyze
 from phasecycle.experiment.model import experiment_from_record
-from phasecycle.pipeline import analyze
-from phasecycle.readers.rows import write_rows
+from phasecycle.readers.generic.rows import write_rows
 from phasecycle.simulation.run import simulate_rows
 
 

@@ -3,7 +3,7 @@ import shlex
 import pytest
 from analysis.made import says
 
-from phasecycle.pipeline import analyze
+from phasecycle import analyze
 from phasecycle.readers.registry import read
 
 HAHN = "epyrtools/2020_10_DMTTFBr_T2EH_28dB_6K_20ns_40ns_hperpc.DTA"

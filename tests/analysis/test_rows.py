@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import hadamard
 
-from phasecycle.analysis.fitting import fit_decay
+from phasecycle import analyze
 from phasecycle.analysis.pathway_shares import two_step_weights, walsh_transform
 from phasecycle.errors import InputError
 from phasecycle.experiment.playback import Playback
-from phasecycle.pipeline import analyze
+from phasecycle.fitting.decay import fit_decay
 from phasecycle.simulation.run import simulate, simulate_rows
 
 COGWHEEL = experiment()

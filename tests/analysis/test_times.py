@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from analysis.made import DECAY, T2, TIME, experiment, measurement, noise, says
 
+from phasecycle import analyze
 from phasecycle.errors import InputError
-from phasecycle.pipeline import analyze
 
 TRUE = pytest.approx(T2, rel=1e-6, abs=0)
 PLAYED = experiment(sweep={"total_time": {"start": "0.5 us", "stop": "26 us", "points": 40}})

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from analysis.made import T2, experiment, measurement, noise, says, write_decay
 
+from phasecycle import analyze
 from phasecycle.errors import InputError
-from phasecycle.pipeline import analyze
 from phasecycle.simulation.run import simulate_rows
 
 TRUE = pytest.approx(T2, rel=1e-6, abs=0)

@@ -5,9 +5,9 @@ from analysis.made import DECAY, T2, TIME, experiment, measurement, noise, says
 from hypothesis import given
 from hypothesis import strategies as st
 
+from phasecycle import analyze
 from phasecycle.analysis import sums
 from phasecycle.errors import InputError
-from phasecycle.pipeline import analyze
 
 SAMPLES = np.arange(200) * 2e-9
 AXES = {"time": ("s", TIME), "transient": ("s", SAMPLES)}

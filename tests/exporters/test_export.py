@@ -17,10 +17,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasecycle import InputError, load_experiment
+from phasecycle.analysis.run import analyze
 from phasecycle.cycles.table_file import read_cycle_table
 from phasecycle.exporters.job import plain_text
 from phasecycle.exporters.run import export
-from phasecycle.pipeline.run import analyze
 
 ORDINARY = """
 [sequence]

@@ -9,9 +9,9 @@ from exporters.cases import PI_LENGTH_S, TARGETS, experiment_for
 from exporters.shots import same_angles
 
 from phasecycle import InputError, load_experiment
-from phasecycle.analysis.fitting import fit_decay
+from phasecycle.analysis.run import analyze
 from phasecycle.exporters.run import export
-from phasecycle.pipeline.run import analyze
+from phasecycle.fitting.decay import fit_decay
 from phasecycle.simulation.run import simulate
 
 

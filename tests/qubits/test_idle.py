@@ -16,7 +16,7 @@ from qiskit_aer import AerSimulator
 from qubits.devices import Faults, FaultyAer, FaultyCirq, fake, line_target, played, same_angles
 
 from phasecycle import InputError, idle_pass, protect_idle, run_protected
-from phasecycle.qubits.idle_windows import idle_settings, place_pulses, variant_phases
+from phasecycle.qubits.idle.windows import idle_settings, place_pulses, variant_phases
 
 TARGET = line_target()
 SEQUENCES = st.sampled_from(["xx", "X+X-", "cpmg", "udd", "xy4", "xy8"])

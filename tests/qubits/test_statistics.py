@@ -5,7 +5,7 @@ import pytest
 from qubits.devices import tables
 
 from phasecycle import InputError, fidelity, load_experiment, measure_t2
-from phasecycle.qubits.estimates import weighted_mean
+from phasecycle.qubits.counts.estimates import weighted_mean
 from phasecycle.qubits.sources import draw_counts
 from phasecycle.simulation.run import row_states
 

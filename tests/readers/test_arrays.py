@@ -12,7 +12,8 @@ from hypothesis.extra.numpy import basic_indices
 from readers.checks import assert_reads, refusal, warned
 from readers.writers import bes3t, noise, topspin
 
-from phasecycle.readers import binary, folder, numpy_files
+from phasecycle.readers import binary, folder
+from phasecycle.readers.generic import numpy_files
 from phasecycle.readers.registry import read
 
 T = np.array([1.0, 2.0, 3.0, 4.0, 5.0])

@@ -14,8 +14,8 @@ from readers.writers import noise
 
 from phasecycle import InputError, load_experiment
 from phasecycle.files import to_json
+from phasecycle.readers.generic.rows import write_rows
 from phasecycle.readers.registry import read
-from phasecycle.readers.rows import write_rows
 
 T, VALUES = np.array([1.0, 2.0, 3.0, 4.0]), noise(2, 4)
 NUMBERS = [b"0", b"-1", b"1", b"3", b"1.5", b"1e308", b"1e999", b"nan", b"", b"9" * 12, b"9" * 30]

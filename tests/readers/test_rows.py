@@ -12,8 +12,8 @@ from readers.writers import noise
 from phasecycle import InputError, Measurement, load_experiment
 from phasecycle.experiment.playback import Playback
 from phasecycle.measurement import Axis, labelled
+from phasecycle.readers.generic.rows import write_rows
 from phasecycle.readers.registry import read
-from phasecycle.readers.rows import write_rows
 
 EXPERIMENT = load_experiment(
     {

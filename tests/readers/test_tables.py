@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phasecycle import InputError
-from phasecycle.tables import parse_table, read_table
+from phasecycle.delimited import parse_table, read_table
 
 CLEAN = "time (µs),signal\n0.5,1234.5\n1.25,-0.125\n2,3e-05\n"
 SAVED_AS = {

@@ -73,7 +73,7 @@ def test_cache_works_where_neither_the_install_nor_home_can_be_written(tmp_path)
     (tmp_path / "home").touch()
     (tmp_path / "temp").mkdir()
     (tmp_path / "tiny.py").write_text(
-        "from phasecycle.simulation.compiling import compile_cached\n"
+        "from phasecycle.simulation.engine.compiling import compile_cached\n"
         "def double(x):\n    return 2 * x\n"
         "run = compile_cached(double, 'int64(int64)')\n"
         "print(run(21), sum(run.stats.cache_hits.values()))\n"
@@ -87,7 +87,7 @@ def test_cache_works_where_neither_the_install_nor_home_can_be_written(tmp_path)
 
 @pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")
 def test_a_cache_folder_that_others_can_write_is_not_used(tmp_path, monkeypatch):
-    from phasecycle.simulation.compiling import _private_folder
+    from phasecycle.simulation.engine.compiling import _private_folder
 
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     _private_folder().chmod(0o777)

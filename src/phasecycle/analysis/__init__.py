@@ -1,1 +1,1 @@
-"""Combining rows and fitting decays. Nothing here reads files or draws."""
+"""From a measurement to a time constant: find the rows and the times, reduce, combine and fit."""

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phasecycle.analysis import diagnostics
-from phasecycle.analysis.fitting import Fit, checked_data
-from phasecycle.analysis.models import Shape, time_constant_range
-from phasecycle.analysis.solver import scaled_solution
 from phasecycle.arrays import Floats
 from phasecycle.errors import InputError
+from phasecycle.fitting import diagnostics
+from phasecycle.fitting.decay import Fit, checked_data
+from phasecycle.fitting.models import Shape, time_constant_range
+from phasecycle.fitting.solver import scaled_solution
 
 ONE_SPACING = (
     "along one echo train, the signal lost at each pulse cannot be told from decay, so this T2 "

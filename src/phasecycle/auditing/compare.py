@@ -9,7 +9,6 @@ import numpy as np
 
 from phasecycle.arrays import frozen
 from phasecycle.auditing.candidates import BASELINE, find_candidates
-from phasecycle.auditing.doubts import doubts
 from phasecycle.auditing.results import Audit, CycleAudit
 from phasecycle.auditing.trials import (
     NO_SIGNAL,
@@ -20,6 +19,7 @@ from phasecycle.auditing.trials import (
     true_decay,
 )
 from phasecycle.auditing.verdict import explain, recommend
+from phasecycle.auditing.warnings import doubts
 from phasecycle.errors import InputError
 from phasecycle.experiment.loading import ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from phasecycle.analysis.fitting import fit_decay
-from phasecycle.analysis.phasing import find_phase
 from phasecycle.arrays import Complexes, Floats, frozen, phasor
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
+from phasecycle.fitting.decay import fit_decay
+from phasecycle.fitting.phasing import find_phase
 from phasecycle.simulation.results import Simulation
 from phasecycle.simulation.run import direct_signal, simulate
 from phasecycle.units import format_time

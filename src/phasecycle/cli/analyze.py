@@ -10,7 +10,7 @@ from phasecycle.cli.sequence_options import numbers
 from phasecycle.errors import InputError
 
 if TYPE_CHECKING:
-    from phasecycle.pipeline import Analyses, Analysis
+    from phasecycle.analysis.results import Analyses, Analysis
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -79,7 +79,9 @@ def command(
     json: console.Json = False,
 ) -> None:
     """Combine, phase and fit measured data: T2 or T1, with its error."""
-    from phasecycle.pipeline import Analyses, analyze, analyze_each
+    from phasecycle import analyze
+    from phasecycle.analysis.results import Analyses
+    from phasecycle.analysis.run import analyze_each
 
     console.protect_inputs([*files, experiment], out, save_data, plot, report)
     _check_outputs([out, save_data], plot, report, force=force)
@@ -144,7 +146,7 @@ def _selection(texts: list[str] | None) -> dict[str, str] | None:
 def _check_outputs(
     tables: list[Path | None], plot: Path | None, report: Path | None, force: bool
 ) -> None:
-    from phasecycle.pipeline.saving import output_format
+    from phasecycle.analysis.saving import output_format
 
     console.check_outputs(*tables, plot, report, force=force)
     for path in filter(None, tables):

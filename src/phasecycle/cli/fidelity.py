@@ -102,7 +102,7 @@ def _refuse_beside(option: str, others: dict[str, Any]) -> None:
 def _check_outputs(plot: Path | None, save_counts: Path | None, force: bool) -> None:
     console.check_outputs(plot, save_counts, force=force)
     if save_counts:
-        from phasecycle.qubits.counts_writer import counts_format
+        from phasecycle.qubits.counts.writing import counts_format
 
         counts_format(save_counts)
     console.check_plot(plot)

@@ -24,7 +24,7 @@ def command(
     json: console.Json = False,
 ) -> None:
     """Fit T2 ∝ m^γ to each series of a table."""
-    from phasecycle.analysis.scaling import scaling
+    from phasecycle.fitting.scaling import scaling
     from phasecycle.report.analysis_text import scaling_remark, scaling_table
 
     console.protect_inputs([file], report)

@@ -65,7 +65,7 @@ def command(
     console.warn(dict.fromkeys(result.warnings + (around.warnings if around else ())))
 
     if rows:
-        from phasecycle.readers.rows import write_rows
+        from phasecycle.readers.generic.rows import write_rows
 
         with console.progress("rows") as report:
             stored = simulate_rows(
@@ -85,7 +85,7 @@ def command(
 
 def _check_rows(experiment: "Experiment", noise: float, baseline: float, seed: int) -> None:
     """Refuse now what would otherwise be refused after the work."""
-    from phasecycle.readers.rows import MAX_LINES
+    from phasecycle.readers.generic.rows import MAX_LINES
     from phasecycle.simulation.run import rows_job
 
     job = rows_job(experiment, noise=noise, baseline=baseline, seed=seed)

@@ -21,10 +21,10 @@ from phasecycle.cycles.table_notation import (
     guess_receiver_notation,
     is_phase,
 )
+from phasecycle.delimited import Table, read_table
 from phasecycle.errors import InputError, choose, some
 from phasecycle.files import PathLike, check_version, read_text
 from phasecycle.sequences import MAX_PULSES, PulseSequence
-from phasecycle.tables import Table, read_table
 
 _RECEIVER = re.compile(
     r"(?:(?:phase|phi|ph|[φϕ])[\W_]*)?"

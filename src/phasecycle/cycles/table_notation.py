@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 from phasecycle.arrays import Floats
+from phasecycle.delimited import Table, numerals
 from phasecycle.errors import InputError, some
-from phasecycle.tables import Table, numerals
 
 _AXES = {"x": 0.0, "y": 90.0, "+x": 0.0, "+y": 90.0, "-x": 180.0, "-y": 270.0}
 _SIGNS = {"+": 0.0, "-": 180.0}

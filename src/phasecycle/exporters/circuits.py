@@ -6,9 +6,9 @@ from functools import partial
 from itertools import product
 
 from phasecycle.experiment.manifest import FILE_NAME
+from phasecycle.experiment.raster import Layout
 from phasecycle.exporters import limits
 from phasecycle.exporters.job import Job, Program, as_text, decimal, numbered, row_by_row
-from phasecycle.exporters.layout import Layout
 
 # The phase of the π/2 pulse that turns each axis onto +z, so that ⟨σ⟩ = P(0) − P(1).
 BASIS_PHASES_DEG = {"x": 270.0, "y": 0.0, "z": None}

@@ -13,7 +13,7 @@ from phasecycle.arrays import Floats
 from phasecycle.errors import InputError
 from phasecycle.experiment.instrument import Instrument
 from phasecycle.experiment.model import Experiment
-from phasecycle.exporters.layout import Layout
+from phasecycle.experiment.raster import Layout
 
 # Opens the first line of every exported file, by which a later export knows it.
 MARK = "Written by phasecycle export"

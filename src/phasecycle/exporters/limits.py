@@ -10,8 +10,8 @@ import numpy as np
 from phasecycle.arrays import Floats
 from phasecycle.cycles.registry import make_cycle, on_grid
 from phasecycle.errors import InputError
+from phasecycle.experiment.raster import Layout, lay_out
 from phasecycle.exporters.job import Job, numbered
-from phasecycle.exporters.layout import Layout, lay_out
 from phasecycle.units import format_count, format_time
 
 MAX_ROWS = 2**17

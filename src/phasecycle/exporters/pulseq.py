@@ -12,9 +12,9 @@ from functools import partial
 
 from phasecycle.cycles.registry import on_grid
 from phasecycle.errors import InputError
+from phasecycle.experiment.raster import Layout, on_raster, ticks_up
 from phasecycle.exporters import limits
 from phasecycle.exporters.job import Job, Program, as_text, decimal, row_by_row
-from phasecycle.exporters.layout import Layout, on_raster, ticks_up
 from phasecycle.units import format_time
 
 _RASTER, _DEAD_TIME, _RINGDOWN, _ADC_DEAD_TIME, _WINDOW = 10e-6, 100e-6, 60e-6, 20e-6, 320e-6

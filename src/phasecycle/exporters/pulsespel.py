@@ -15,9 +15,9 @@ import numpy as np
 from phasecycle.arrays import Ints
 from phasecycle.cycles.registry import on_grid
 from phasecycle.errors import InputError
+from phasecycle.experiment.raster import Layout, on_raster, ticks_up
 from phasecycle.exporters import limits
 from phasecycle.exporters.job import Job, Program, as_text, decimal
-from phasecycle.exporters.layout import Layout, on_raster, ticks_up
 from phasecycle.units import format_time
 
 _CHANNELS = ("+x", "+y", "-x", "-y")

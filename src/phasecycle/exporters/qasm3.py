@@ -7,9 +7,9 @@ the rz gates through the x and so change the drive axis; a barrier on each side 
 import math
 from functools import cache
 
+from phasecycle.experiment.raster import PICOSECOND, on_raster
 from phasecycle.exporters import circuits, limits
 from phasecycle.exporters.job import Job, Program, decimal
-from phasecycle.exporters.layout import PICOSECOND, on_raster
 from phasecycle.units import format_time
 
 # The clock of IBM's Heron devices, then finer ones for gates that cannot be on that clock.

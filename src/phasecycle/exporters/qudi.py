@@ -10,9 +10,9 @@ from string import Template
 
 import numpy as np
 
+from phasecycle.experiment.raster import Layout
 from phasecycle.exporters import limits
 from phasecycle.exporters.job import Job, Program, as_text, row_by_row
-from phasecycle.exporters.layout import Layout
 from phasecycle.units import format_time
 
 _ROWS_PER_ENSEMBLE = 32

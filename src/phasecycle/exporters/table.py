@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from phasecycle.experiment.raster import PICOSECOND, Layout
 from phasecycle.exporters import limits
 from phasecycle.exporters.job import Job, Program, as_text, decimal, row_by_row
-from phasecycle.exporters.layout import PICOSECOND, Layout
 
 FORMAT_VERSION = 1
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from phasecycle.arrays import Floats
 from phasecycle.errors import InputError
+from phasecycle.experiment.raster import Layout
 from phasecycle.exporters import limits
 from phasecycle.exporters.job import Job, Program, as_text, decimal
-from phasecycle.exporters.layout import Layout
 from phasecycle.units import format_time
 
 _PHASE_PROGRAMS, _MAX_PHASE_PROGRAMS, _STEPS = 28, 30, 128

@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from phasecycle.analysis.fitting import Fit, fit_decay
-from phasecycle.analysis.models import PARAMETERS, model_name
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
 from phasecycle.experiment.loading import ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment
+from phasecycle.fitting.decay import Fit, fit_decay
+from phasecycle.fitting.models import PARAMETERS, model_name
 from phasecycle.pathways.checking import table_warnings
-from phasecycle.qubits.counts import BASES, Counts, require_bases
-from phasecycle.qubits.estimates import readout_of, weighted_mean
-from phasecycle.qubits.jobs import signal_weights
+from phasecycle.qubits.backends.jobs import signal_weights
+from phasecycle.qubits.counts.estimates import readout_of, weighted_mean
+from phasecycle.qubits.counts.outcomes import BASES, Counts, require_bases
 from phasecycle.qubits.sources import CountsLike, gather_counts
 
 # Residuals less likely than this under shot noise alone set the error bar themselves.

@@ -15,9 +15,15 @@ from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment
 from phasecycle.qubits.coherence import QubitT2, fit_counts, points_for_t2
-from phasecycle.qubits.counts import BASES, Counts, check_runnable, qubit_index, require_bases
+from phasecycle.qubits.counts.estimates import readout_of, weighted_mean
+from phasecycle.qubits.counts.outcomes import (
+    BASES,
+    Counts,
+    check_runnable,
+    qubit_index,
+    require_bases,
+)
 from phasecycle.qubits.direction import direction_fidelity, fidelity_interval
-from phasecycle.qubits.estimates import readout_of, weighted_mean
 from phasecycle.qubits.partial_trains import after_each_pulse, row_signs
 from phasecycle.qubits.sources import (
     CountsLike,

@@ -10,7 +10,7 @@ from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
 from phasecycle.experiment.loading import ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment
-from phasecycle.qubits.counts import check_runnable, share_shots
+from phasecycle.qubits.counts.outcomes import check_runnable, share_shots
 from phasecycle.qubits.fidelity import Fidelity, fidelity
 from phasecycle.qubits.partial_trains import row_signs
 

@@ -9,9 +9,15 @@ from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.files import PathLike
-from phasecycle.qubits.counts import BASES, Counts, empty_outcomes, qubit_index, share_shots
-from phasecycle.qubits.counts_file import check_same_experiment, read_counts
-from phasecycle.qubits.jobs import DEFAULT_SHOTS, as_qubits, build_circuits, signal_weights
+from phasecycle.qubits.backends.jobs import DEFAULT_SHOTS, as_qubits, build_circuits, signal_weights
+from phasecycle.qubits.counts.outcomes import (
+    BASES,
+    Counts,
+    empty_outcomes,
+    qubit_index,
+    share_shots,
+)
+from phasecycle.qubits.counts.reading import check_same_experiment, read_counts
 
 CountsLike = Counts | PathLike
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from phasecycle.delimited.headings import squash
 from phasecycle.errors import InputError
 from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TIME, TRANSIENT, Axis, TimeAxis
-from phasecycle.tables.headings import squash
 from phasecycle.units import time_scale
 
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}

@@ -9,22 +9,10 @@ import numpy as np
 from phasecycle.errors import InputError
 from phasecycle.files import PathLike
 from phasecycle.measurement import Measurement
-from phasecycle.readers import (
-    bes3t,
-    ciqtek,
-    folder,
-    hdf5,
-    minispec,
-    netcdf,
-    numpy_files,
-    prospa,
-    qudi,
-    saved,
-    specman,
-    tabular,
-    topspin,
-)
+from phasecycle.readers import folder
 from phasecycle.readers.base import Reader
+from phasecycle.readers.generic import hdf5, netcdf, numpy_files, saved, tabular
+from phasecycle.readers.vendor import bes3t, ciqtek, minispec, prospa, qudi, specman, topspin
 
 # The first to claim a path reads it. A file that none claims is taken for a table.
 READERS: tuple[Reader, ...] = (

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from phasecycle.analysis.results import Analysis, Decay, Uncycled
 from phasecycle.arrays import Floats
 from phasecycle.files import PathLike
-from phasecycle.pipeline.results import Analysis, Decay, Uncycled
 from phasecycle.report import analysis_text as text
 from phasecycle.report.figures import PALETTE, cycle_colour, literal, new_figure
 from phasecycle.report.page import (

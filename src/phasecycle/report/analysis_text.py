@@ -8,9 +8,9 @@ from phasecycle.errors import some
 from phasecycle.units import display_unit, format_estimate, format_time
 
 if TYPE_CHECKING:
-    from phasecycle.analysis.fitting import Fit
-    from phasecycle.analysis.scaling import Scaling
-    from phasecycle.pipeline.results import Analysis, Decay
+    from phasecycle.analysis.results import Analysis, Decay
+    from phasecycle.fitting.decay import Fit
+    from phasecycle.fitting.scaling import Scaling
 
 Table = tuple[list[str], list[list[str]]]
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from phasecycle.analysis.scaling import Scaling
 from phasecycle.files import PathLike
+from phasecycle.fitting.scaling import Scaling
 from phasecycle.report.analysis_text import scaling_remark, scaling_table
 from phasecycle.report.figures import PALETTE, literal, new_figure
 from phasecycle.report.page import Block, Grid, Paragraph, Picture, write_page

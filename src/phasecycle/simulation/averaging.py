@@ -9,12 +9,12 @@ import numpy as np
 from phasecycle.arrays import Complexes, Floats, Ints
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
+from phasecycle.simulation.engine.evolve import evolve
+from phasecycle.simulation.engine.workers import Workers
 from phasecycle.simulation.ensemble import Ensemble, choose_ensemble
-from phasecycle.simulation.evolve import evolve
 from phasecycle.simulation.noise import Dephasing, dephasing_cost, make_dephasing
 from phasecycle.simulation.plans import Plan, direct_plan
 from phasecycle.simulation.schedule import Reading, Schedule, make_schedule
-from phasecycle.simulation.workers import Workers
 from phasecycle.units import format_count
 
 Progress = Callable[[float], None]

@@ -22,10 +22,10 @@ from phasecycle.cycles.design import Design
 from phasecycle.cycles.registry import fits_grid
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.pulse_errors import PulseErrors
-from phasecycle.simulation.leaves import Pulses, idle_leaf
-from phasecycle.simulation.program import VECTOR, Builder, Op, Program
+from phasecycle.simulation.engine.leaves import Pulses, idle_leaf
+from phasecycle.simulation.engine.program import VECTOR, Builder, Op, Program
+from phasecycle.simulation.engine.walsh import decompose, merged_program, shared_bits
 from phasecycle.simulation.schedule import NO_PULSE, Reading
-from phasecycle.simulation.walsh import decompose, merged_program, shared_bits
 
 _MAX_MERGED_RANK = 20
 _CACHED_PHASES = 2**23

@@ -1,0 +1,1 @@
+"""The pulses and the line, measured from the instrument's own traces."""

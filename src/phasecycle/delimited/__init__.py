@@ -1,0 +1,6 @@
+"""Tables as people and instruments save them: CSV, TSV, aligned text and xlsx."""
+
+from phasecycle.delimited.loading import parse_table, read_table
+from phasecycle.delimited.table import Table
+
+__all__ = ["Table", "parse_table", "read_table"]

@@ -1,0 +1,1 @@
+"""Fitting decays and power laws. Nothing here knows of cycles or draws."""

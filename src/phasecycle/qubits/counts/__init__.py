@@ -1,0 +1,1 @@
+"""Outcomes of single-shot readout: their files, and the means that they estimate."""

@@ -1,0 +1,1 @@
+"""Tables, arrays and the files that we write, which belong to no instrument."""

@@ -1,0 +1,211 @@
+"""What each column of a table holds, judged by its heading or, lacking one, by its values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from phasecycle.arrays import Floats
+from phasecycle.delimited import Table
+from phasecycle.delimited.headings import split_unit, squash
+from phasecycle.errors import InputError
+from phasecycle.measurement import TIME
+from phasecycle.readers.axes import known_dimension, si_unit
+from phasecycle.units import parse_time, time_scale
+
+REAL, IMAG, SIGNAL, ERROR, SHOTS, SKIP = "real", "imag", "signal", "error", "shots", "skip"
+
+HOW_TO_NAME = (
+    "Add a line of headings such as time_us,real,imag or time_us,signal,error, or give them "
+    "with --columns (columns= in Python)."
+)
+
+_WORDS = {
+    REAL: "real re realpart inphase realteil",
+    IMAG: "imag im imaginary imagpart imaginarypart quadrature imaginärteil",
+    ERROR: "error errors err yerr dy sigma σ std stdev stddev stderr sd se sem uncertainty",
+    SHOTS: "shots nshots numshots averages navg nscans",
+    SKIP: "skip index idx # no nr point fit fitted model residual residuals note notes comment",
+    SIGNAL: "signal amplitude intensity value data y probability population p1 coherence "
+    "contrast magnitude integral area counts",
+}
+_PHRASES = {"standarderror": ERROR, "standarddeviation": ERROR, "": SKIP, "-": SKIP, "_": SKIP}
+_ROLES = {word: role for role, words in _WORDS.items() for word in words.split()} | _PHRASES
+_WORD = re.compile(r"[A-Z]?[a-z]+|[^\W\d_]+|(?:(?<!\w)-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_SIGNAL_WORDS = {"signal", "amplitude", "intensity", "integral"}
+SIGNED_PHASE = re.compile("[-+−][xy]", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of a table.
+
+    Attributes:
+        role: A dimension such as ``time``; or real, imag, signal, error, shots or skip; or None.
+        series: What is left of the name without its role: ``row 3`` of ``row3_imag``.
+    """
+
+    index: int
+    name: str
+    unit: str
+    role: str | None
+    series: str
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its unit is one of time."""
+        return (si_unit(self.unit) or ("",))[0] == "s"
+
+
+def describe(table: Table) -> list[Column]:
+    """The columns of a table that has headings."""
+    columns = [describe_heading(k, heading) for k, heading in enumerate(table.header or ())]
+    by_name = {squash(column.name): column for column in columns if column.name.isalpha()}
+    pairs = [("i", "q"), ("mx", "my")] + [("x", "y")] * any(c.role == TIME for c in columns)
+    for pair in pairs:
+        if by_name.keys() >= set(pair) and not any(c.role in (REAL, IMAG) for c in columns):
+            for name, role in zip(pair, (REAL, IMAG), strict=True):
+                columns[by_name[name].index] = replace(by_name[name], role=role, series="")
+    return columns
+
+
+def describe_heading(index: int, heading: str) -> Column:
+    """The column under ``heading``."""
+    name, unit = split_unit(heading)
+    if not unit and len(name) > 1 and time_scale(name):  # "usec"; a lone S is a signal
+        name, unit = TIME, name
+    if SIGNED_PHASE.fullmatch(name):
+        return Column(index, name, unit, None, name)
+    if _ROLES.get(squash(unit)) in (REAL, IMAG):  # "signal (real)"
+        name, unit = f"{name} {unit}", ""
+    if squash(name) in ("re", "im") and squash(unit) in _ROLES:  # "Re(signal)"
+        unit = ""
+    if role := known_dimension(name) or _ROLES.get(squash(name)):
+        return Column(index, name, unit, role, "")
+    if name.lower().startswith("unnamed:"):
+        return Column(index, name, unit, SKIP, "")
+    words = _WORD.findall(name)
+    roles = [_ROLES.get(word.casefold()) for word in words]
+    role = next((part for part in (ERROR, SHOTS, IMAG, REAL) if part in roles), None)
+    role = role or (SIGNAL if _SIGNAL_WORDS & {word.casefold() for word in words} else None)
+    dropped = {role, SIGNAL, *([REAL, IMAG] if role == ERROR else [])} - {None}
+    series = " ".join(word for word, its in zip(words, roles, strict=True) if its not in dropped)
+    return Column(index, name, unit, role, series.casefold())
+
+
+def rename(table: Table, names: Sequence[str]) -> Table:
+    """``table`` under the user's headings. A last name such as ``row...`` numbers the rest."""
+    given = list(names)
+    if given and given[-1].endswith("...") and len(given) <= table.width:
+        stem = given.pop().removesuffix("...")
+        given += [f"{stem} {k}" for k in range(table.width - len(given))]
+    if len(given) != table.width:
+        raise InputError(
+            f"{len(given)} column names were given, and the table has {table.width} columns. "
+            "Name each one; skip leaves a column out."
+        )
+    units = ("" if split_unit(name)[1] else table.unit(k) for k, name in enumerate(given))
+    header = (f"{name} ({unit})" if unit else name for name, unit in zip(given, units, strict=True))
+    return replace(table, header=tuple(header))
+
+
+def guess_headings(table: Table) -> tuple[Table, tuple[str, ...]]:
+    """Headings for bare columns of numbers, and a warning if they are not the only choice."""
+    if table.width == 1:
+        raise InputError("it has one column, and so no times. Add a column of times before it.")
+    unheaded = InputError(f"its {table.width} columns have no headings. {HOW_TO_NAME}")
+    if table.width > 4:
+        raise unheaded
+    values = [
+        axis_values(table, Column(0, TIME, "", TIME, ""))[0],
+        *(signal_values(table, Column(k, "", "", None, "")).real for k in range(1, table.width)),
+    ]
+    # A decay may well start at (0, 1), but then its next point is near.
+    if table.cells[0] == ("0", "1", "2", "3")[: table.width] and len(table.cells) > 3:
+        first, *steps = np.abs(np.diff(values[1]))
+        if first > 2 * max(steps) and values[1].max() > 1:
+            raise InputError(
+                f"line {table.lines[0]} could be data, or the numbers that pandas gives to "
+                "columns. Replace it with headings such as time_us,signal, or add them above it."
+            )
+    if table.width == 2:
+        if is_sweep(values[1]) and not _is_monotonic(values[0]):
+            raise InputError(
+                f"its second column looks like the times, not its first. {HOW_TO_NAME}"
+            )
+        return rename(table, [TIME, SIGNAL]), ()
+    if table.width == 4:
+        if not (counts_sweep(values[0], values[1]) and (values[3] < 0).any()):
+            raise unheaded
+        names = ["index", TIME, REAL, IMAG]
+    elif counts_sweep(values[0], values[1]):
+        names = ["index", TIME, SIGNAL]
+    elif (values[2] < 0).any() and not (is_index(values[0]) and _is_rising(values[1])):
+        names = [TIME, REAL, IMAG]
+    else:
+        raise InputError(
+            "its three columns have no headings, and could be time, real, imaginary; or time, "
+            f"signal, error; or index, time, signal. {HOW_TO_NAME}"
+        )
+    doubt = f"the columns have no headings, and were taken as {', '.join(names)}. {HOW_TO_NAME}"
+    return rename(table, names), (doubt,)
+
+
+def is_index(values: Floats) -> bool:
+    """Whether ``values`` count up in ones from 0 or 1."""
+    return values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
+def counts_sweep(first: Floats, second: Floats) -> bool:
+    """Whether one column only numbers the lines, and the next holds the sweep."""
+    return is_index(first) and is_sweep(second)
+
+
+def is_sweep(values: Floats) -> bool:
+    """Whether ``values`` rise in even steps, or by an even factor, as no measured signal does."""
+    if len(values) < 4 or not _is_rising(values):
+        return False
+    scales = [values, np.log(values)] if values[0] > 0 else [values]
+    return any(np.ptp(np.diff(scale)) < 0.02 * np.diff(scale).mean() for scale in scales)
+
+
+def _is_rising(values: Floats) -> bool:
+    return values[0] >= 0 and bool(np.all(np.diff(values) > 0))
+
+
+def _is_monotonic(values: Floats) -> bool:
+    return bool(np.all(np.diff(values) >= 0) or np.all(np.diff(values) <= 0))
+
+
+def holds_numbers(table: Table, column: Column) -> bool:
+    """Whether most cells of ``column`` begin as numbers do."""
+    sample = [row[column.index] for row in table.cells[:64]]
+    return 2 * sum(bool(re.match(r"\(?[-+−]?[.,]?\d", cell)) for cell in sample) > len(sample)
+
+
+def signal_values(table: Table, column: Column) -> Any:
+    """A column of real numbers, or of complex ones written as Python and MATLAB write them."""
+    texts = table.texts(column.index)
+    if not any(text.endswith(("j", "j)", "i")) for text in texts[:64]):
+        return table.numbers(column.index)
+    try:
+        values = np.array([complex(text.replace("i", "j").replace(" ", "")) for text in texts])
+    except ValueError:
+        return table.numbers(column.index)  # Refuses the cell by its line.
+    return values if np.isfinite(values).all() else table.numbers(column.index)
+
+
+def axis_values(table: Table, column: Column) -> tuple[Any, str]:
+    """The values of an axis and their unit, which may be written in each cell: ``2 us``."""
+    texts = table.texts(column.index)
+    if column.role == TIME and re.fullmatch(r"[\d.,eE+-]+\s*[^\W\d_]+", texts[-1]):
+        times = []
+        for line, text in zip(table.lines, texts, strict=True):
+            try:
+                times.append(parse_time(text))
+            except InputError as error:
+                raise InputError(f"line {line}: {error}") from None
+        return np.array(times), "s"
+    return table.numbers(column.index), column.unit

@@ -1,0 +1,51 @@
+"""Classic netCDF, which needs no extra library. netCDF-4 files are HDF5."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from phasecycle.errors import InputError
+from phasecycle.measurement import Measurement
+from phasecycle.readers import base
+from phasecycle.readers.generic import saved
+from phasecycle.readers.generic.named_arrays import Array, assemble
+
+MAX_BYTES = 512 * 2**20
+
+
+def claims(path: Path) -> bool:
+    """A file with the signature of the classic or the 64-bit offset format."""
+    return base.head(path, 4) in (b"CDF\x01", b"CDF\x02")
+
+
+def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
+    """Data that ``analyze`` saved, or any variables with their coordinates."""
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"it is over {MAX_BYTES >> 20} MiB. Save it as netCDF-4 or .npy.")
+    # From memory, where a header that claims too much cannot make the reader allocate it.
+    content = io.BytesIO(path.read_bytes())
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            xr.open_dataset(
+                content, engine="scipy", decode_times=False, decode_timedelta=False
+            ) as dataset,
+        ):
+            arrays = [_array(str(name), variable) for name, variable in dataset.variables.items()]
+            about = {key: str(value) for key, value in dataset.attrs.items()}
+    except Exception as error:  # SciPy's parser raises whatever a bad header leads it to.
+        raise base.damaged(f"it is not a whole netCDF file ({error!r:.70})") from None
+    if about.get("format", "").startswith("phasecycle-"):
+        columns = {array.name: array.whole().ravel().tolist() for array in arrays}
+        return saved.from_columns(columns, about, path)
+    return assemble(arrays, path, "netcdf", names)
+
+
+def _array(name: str, variable: Any) -> Array:
+    values = variable.values.astype(str) if variable.dtype.kind in "OS" else variable.values
+    unit = str(variable.attrs.get("units", variable.attrs.get("unit", "")))
+    return Array(name, values.shape, values.dtype, values.__getitem__, variable.dims, unit)

@@ -1,0 +1,152 @@
+"""NumPy's .npy and .npz. Pickled objects are never loaded."""
+
+import math
+import struct
+import tokenize
+import warnings
+import zipfile
+import zlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from phasecycle.delimited import Table
+from phasecycle.errors import InputError
+from phasecycle.measurement import Measurement
+from phasecycle.readers import base
+from phasecycle.readers.binary import EAGER_BYTES, check_size, stored
+from phasecycle.readers.generic import tabular
+from phasecycle.readers.generic.columns import REAL, SIGNAL, describe_heading, is_sweep, rename
+from phasecycle.readers.generic.named_arrays import Array, assemble
+
+MAX_UNPACKED_BYTES = 512 * 2**20
+_MOST_TABLE_VALUES = 2**23
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, struct.error)
+
+
+def claims(path: Path) -> bool:
+    """An array file, or a zip of them."""
+    if base.head(path, 6) == npy.MAGIC_PREFIX:
+        return True
+    if base.head(path, 2) == b"PK":
+        return b".npy" in base.head(path, 512) or path.suffix.lower() == ".npz"
+    return path.is_file() and path.suffix.lower() in (".npy", ".npz")
+
+
+def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
+    """The array, or named arrays. ``names`` are its axes, or the columns of a narrow matrix."""
+    if base.head(path, 2) == b"PK":
+        arrays = _members(path)
+    else:
+        with path.open("rb") as stream:
+            shape, fortran, dtype = _header(stream)
+            offset = stream.tell()
+        check_size(path, offset + math.prod(shape) * dtype.itemsize)
+        arrays = [_located(SIGNAL, path, offset, shape, fortran, dtype)]
+    if table := _as_table(arrays, names, path):
+        return replace(tabular.from_table(table, path), format="numpy")
+    return assemble(arrays, path, "numpy", names)
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            first = npy.read_magic(stream) == (1, 0)
+            header = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
+    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
+        raise base.damaged(f"its array header cannot be read ({error!r:.60})") from None
+    shape, _, dtype = header
+    if dtype.hasobject:
+        raise InputError(
+            "it holds pickled Python objects, which could run code and are never loaded. Save "
+            "plain arrays: numpy.savez(path, time_s=..., signal=...)."
+        )
+    if min(shape, default=0) < 0 or not dtype.itemsize or dtype.subdtype or len(shape) > 8:
+        raise base.damaged(f"its array has the shape {shape} and type {dtype}")
+    return header
+
+
+def _located(
+    name: str, path: Path, offset: int, shape: tuple[int, ...], fortran: bool, dtype: Any
+) -> Array:
+    where = stored(path, dtype, shape[::-1] if fortran else shape, offset=offset)
+    if fortran:
+        where = replace(where, shape=shape, strides=where.strides[::-1])
+    return Array(name, shape, dtype, where.read)
+
+
+def _members(path: Path) -> list[Array]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
+            packed = [info for info in members if info.compress_type != zipfile.ZIP_STORED]
+            if sum(info.file_size for info in packed) > MAX_UNPACKED_BYTES:
+                raise InputError(
+                    f"it unpacks to over {MAX_UNPACKED_BYTES >> 20} MiB. Save it with "
+                    "numpy.savez, not savez_compressed, so that it can be read in parts."
+                )
+            return [_member(path, archive, info) for info in members]
+    except InputError:
+        raise
+    except _ZIP_FAULTS as error:
+        raise base.damaged(f"it is not a whole .npz archive ({error!r:.60})") from None
+
+
+def _member(path: Path, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Array:
+    name = info.filename.removesuffix(".npy")
+    with archive.open(info) as stream:
+        shape, fortran, dtype = _header(stream)
+        start, size = stream.tell(), math.prod(shape) * dtype.itemsize
+        if start + size != info.file_size:
+            raise base.damaged(f"the array {name!r} is not of the size that its header claims")
+        if info.compress_type != zipfile.ZIP_STORED or size <= EAGER_BYTES:
+            flat = np.frombuffer(stream.read(), dtype)
+            values = flat.reshape(shape, order="F" if fortran else "C")
+            return Array(name, shape, dtype, values.__getitem__)
+    with path.open("rb") as raw:  # The data follow a local header, a name and an extra field.
+        raw.seek(info.header_offset + 26)
+        start += info.header_offset + 30 + sum(struct.unpack("<2H", raw.read(4)))
+    check_size(path, start + size, exact=False)
+    return _located(name, path, start, shape, fortran, dtype)
+
+
+def _as_table(arrays: list[Array], names: Sequence[str] | None, path: Path) -> Table | None:
+    """Records, a matrix whose first column is a sweep, or the columns of a long table."""
+    arrays = [array for array in arrays if array.shape]
+    if not arrays or not 0 < max(math.prod(a.shape) for a in arrays) <= _MOST_TABLE_VALUES:
+        return None
+    first, header = arrays[0], None
+    if first.dtype.names and len(arrays) == len(first.shape) == 1:
+        header, columns = first.dtype.names, [first.whole()[key] for key in first.dtype.names]
+    elif any(array.dtype.kind not in "fiuc" for array in arrays):
+        return None
+    elif len(arrays) > 1 and {array.shape for array in arrays} == {first.shape[:1]}:
+        header, columns = tuple(a.name for a in arrays), [array.whole() for array in arrays]
+    elif len(arrays) > 1 or len(first.shape) != 2 or not (columns := _sweep_first(first, names)):
+        return None
+    cells = tuple(zip(*(map(_text, column.tolist()) for column in columns), strict=True))
+    table = Table(header, cells, tuple(range(1, len(cells) + 1)), source=str(path))
+    return rename(table, names) if names else table
+
+
+def _text(value: object) -> str:
+    return str(value.real if isinstance(value, complex) and not value.imag else value)
+
+
+def _sweep_first(matrix: Array, names: Sequence[str] | None) -> list[Any]:
+    """The columns of a matrix of times and values, whichever way round it was stacked."""
+    values = matrix.whole()
+    columns = list(values.T if values.shape[0] >= values.shape[1] else values)
+    if names:
+        has_signal = any(describe_heading(0, name).role in (REAL, SIGNAL) for name in names)
+        return columns if has_signal or len(names) != 2 else []
+    if len(columns) not in (2, 3) or columns[0].imag.any():
+        return []
+    times = columns[0].real
+    # Uneven times pass in a tall matrix only: across a wide one they may be a row that recovers.
+    tall = len(times) == len(values) > 3 and (np.diff(times) > 0).all()
+    return columns if tall or is_sweep(times) else []

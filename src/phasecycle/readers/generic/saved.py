@@ -1,0 +1,95 @@
+"""The combined data that ``analyze`` saves, read back: the same columns as CSV, JSON or netCDF."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from phasecycle.delimited import Table, read_table
+from phasecycle.errors import InputError
+from phasecycle.files import check_version, read_text
+from phasecycle.measurement import Measurement, TimeAxis
+from phasecycle.readers import base
+from phasecycle.readers.generic import tabular
+
+FORMAT_VERSION = 1
+
+_CSV_MARK = re.compile(r'^"?# phasecycle (data|result): *(\w*)', re.MULTILINE)
+_JSON_MARK = re.compile(r'"format":\s*"phasecycle-(?:data|result)')
+# Data that were fitted against τ are saved against the total time.
+_SAVED_AS: dict[str, TimeAxis] = {"total": "total", "tau": "total", "recovery": "recovery"}
+
+
+def claims(path: Path) -> bool:
+    """CSV or JSON that says it is ours."""
+    start = base.head_text(path, 1024)
+    return bool(_CSV_MARK.search(start) or (start[:1] == "{" and _JSON_MARK.search(start)))
+
+
+def read(path: Path) -> Measurement:
+    """The signal after combining and phasing, against the times that were fitted."""
+    if mark := _CSV_MARK.search(base.head_text(path, 1024)):
+        _check(f"phasecycle-{mark[1]}", mark[2])
+        table = read_table(path)
+        return _from_table(table, " ".join(table.preamble), path)
+    text = read_text(path)
+    try:
+        document = json.loads(text)
+        about = {key: str(document.get(key)) for key in ("format", "version")}
+        about["sources"] = json.dumps(document.get("sources"))
+        columns = {name: list(values) for name, values in document.get("columns", {}).items()}
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"the JSON is damaged ({error}). Save the data again.") from None
+    return from_columns(columns, about, path)
+
+
+def from_columns(
+    columns: Mapping[str, Sequence[Any]], about: Mapping[str, str], path: Path
+) -> Measurement:
+    """``about`` holds the file's format, version and sources."""
+    _check(about["format"], about.get("version"))
+    if len(lengths := {len(values) for values in columns.values()}) != 1 or 0 in lengths:
+        raise InputError("its columns are empty or of different lengths. Save the data again.")
+    texts = (["" if v is None or v != v else str(v) for v in values] for values in columns.values())
+    cells = tuple(zip(*texts, strict=True))
+    table = Table(tuple(columns), cells, tuple(range(1, len(cells) + 1)), source=str(path))
+    return _from_table(table, about.get("sources", ""), path)
+
+
+def _check(format: str, version: object) -> None:
+    if format != "phasecycle-data":
+        raise InputError("it holds fitted results, not a signal. Name the data that were fitted.")
+    check_version(version, supported=FORMAT_VERSION, what="the saved data")
+
+
+def _from_table(table: Table, sources: str, path: Path) -> Measurement:
+    # The sources are searched as text, since a spreadsheet may have requoted their JSON.
+    kinds = {_SAVED_AS.get(axis) for axis in re.findall(r'"axis"+: *"+(\w+)', sources)}
+    return replace(
+        tabular.from_table(_as_trains(_without_gaps(table)), path),
+        format="saved data",
+        time_axis=kinds.pop() if len(kinds) == 1 else None,
+        simulated=bool(re.search(r'simulated"+: *true', sources, re.IGNORECASE)),
+    )
+
+
+def _without_gaps(table: Table) -> Table:
+    """Errors that only some of the saved decays had are left out."""
+    column = table.find("error")
+    if table.header is None or column is None or all(table.texts(column)):
+        return table
+    return replace(table, header=(*table.header[:column], "skip", *table.header[column + 1 :]))
+
+
+def _as_trains(table: Table) -> Table:
+    """Each echo is saved with its own time. A measurement wants that of its train's last."""
+    echo, time = table.find("echo"), table.find("time_s")
+    if echo is None or time is None or (numbers := table.numbers(echo)).min() < 1:
+        return table
+    totals = [f"{total:.10g}" for total in table.numbers(time) / numbers * numbers.max()]
+    if len(set(totals)) == 1:
+        return table
+    lines = zip(table.cells, totals, strict=True)
+    return replace(table, cells=tuple((*c[:time], total, *c[time + 1 :]) for c, total in lines))

@@ -1,0 +1,1 @@
+"""The compiled loop that moves spins, and the programs that it runs."""

@@ -1,0 +1,243 @@
+"""The compiled loop that runs a program on every spin. Only this and its helpers import Numba.
+
+Numbers are ``Lanes``, so each line works on several spins at once. ``work`` points to the
+workspace, and ``to``, ``a`` and ``b`` are addresses in it. Numba's cache watches this file alone:
+touch it after changing ``lanes`` or the constants of ``program``.
+"""
+
+import math
+from typing import Any
+
+import numba
+from numba import types
+
+from phasecycle.simulation.engine.compiling import compile_cached
+from phasecycle.simulation.engine.lanes import load, nearest, pointer, spread, store, trailing_zeros
+from phasecycle.simulation.engine.program import LINK_BITS, PROPAGATOR, VECTOR, Op
+
+# Python never calls these helpers, and leaving out their wrappers saves compile time.
+_UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_inlined = numba.njit(forceinline=True, error_model="numpy", **_UNWRAPPED)
+
+_TAYLOR_TERMS = 14  # exact to rounding for a generator of norm 1/4
+_COSINE = tuple((-(math.pi**2)) ** n / math.factorial(2 * n) for n in range(11, -1, -1))
+_SINE = tuple(math.pi * (-(math.pi**2)) ** n / math.factorial(2 * n + 1) for n in range(11, -1, -1))
+
+
+@_inlined
+def _get(work: Any, a: int) -> Any:
+    return load(work, a), load(work, a + 1), load(work, a + 2)
+
+
+@_inlined
+def _put(work: Any, to: int, x: Any, y: Any, z: Any) -> None:
+    store(work, to, x)
+    store(work, to + 1, y)
+    store(work, to + 2, z)
+
+
+@_inlined
+def _add_product(start: Any, columns: Any, x: Any, y: Any, z: Any) -> Any:
+    """start + A·(x, y, z), for the matrix A with these columns."""
+    p, q, r = columns
+    return (
+        start[0] + r[0] * z + p[0] * x + q[0] * y,
+        start[1] + r[1] * z + p[1] * x + q[1] * y,
+        start[2] + r[2] * z + p[2] * x + q[2] * y,
+    )
+
+
+@_inlined
+def _multiply(work: Any, to: int, a: int, b: int, sign: float, count: int, affine: bool) -> None:
+    """Apply a·Z^sign to ``count`` columns of b, and add a's recovery to the last if ``affine``."""
+    columns = _get(work, a), _get(work, a + 3), _get(work, a + 6)
+    zero = spread(-0.0)  # unlike +0, adding it is no operation at all
+    for at in range(0, VECTOR * (count - affine), VECTOR):
+        x, y, z = _get(work, b + at)
+        x, y, z = _add_product((zero, zero, zero), columns, x * sign, y * sign, z)
+        _put(work, to + at, x, y, z)
+    if affine:
+        at = VECTOR * (count - 1)
+        x, y, z = _get(work, b + at)
+        x, y, z = _add_product(_get(work, a + 9), columns, x * sign, y * sign, z)
+        _put(work, to + at, x, y, z)
+
+
+@_inlined
+def _merge(work: Any, to: int, a: int, b: int, count: int, links: Any, first: int, k: int) -> None:
+    columns, affine = abs(k), k < 0
+    late_size = PROPAGATOR if affine else PROPAGATOR - VECTOR
+    size = VECTOR * columns
+    link = 0
+    for item in range(count):
+        late = a + (link >> 1 & (1 << LINK_BITS) - 1) * late_size
+        early = b + (link >> LINK_BITS + 1) * size
+        _multiply(work, to + item * size, late, early, 1.0 - 2 * (link & 1), columns, affine)
+        link ^= links[first + trailing_zeros(item + 1)]
+
+
+@_inlined
+def _pulse(work: Any, to: int, angle: Any, precession: Any, r1: float, r2: float, n: int) -> None:
+    """The exponential of the Bloch equations' generator: a Taylor series, squared n times."""
+    scale = 0.5**n
+    for column in range(4):
+        x = y = z = spread(0.0)
+        recovery = r1 * (column == 3)
+        for term in range(_TAYLOR_TERMS, 0, -1):
+            step = scale / term
+            x, y, z = (
+                (x * -r2 - precession * y) * step + (column == 0),
+                (precession * x - y * r2 - angle * z) * step + (column == 1),
+                (angle * y - z * r1 + recovery) * step + (column == 2),
+            )
+        _put(work, to + VECTOR * column, x, y, z)
+    for _ in range(n):
+        _multiply(work, to, to, to, 1.0, 4, True)
+
+
+@_inlined
+def _cos_sin(turns: Any) -> Any:
+    """The cosine and sine of 2π·turns, by the series of half the angle."""
+    rest = turns - nearest(turns)
+    square = rest * rest
+    cos = sin = spread(0.0)
+    for n in range(len(_SINE)):
+        cos = cos * square + _COSINE[n]
+        sin = sin * square + _SINE[n]
+    sin = sin * rest
+    return cos * cos - sin * sin, sin * cos * 2.0
+
+
+@_inlined
+def _precess(work: Any, to: int, a: int, cos: Any, sin: Any, e1: float) -> None:
+    """Turn the columns of a about z, and let z recover by the factor e1."""
+    for at in range(0, PROPAGATOR, VECTOR):
+        x, y, z = _get(work, a + at)
+        _put(work, to + at, cos * x - sin * y, sin * x + cos * y, z * e1)
+    store(work, to + 11, load(work, to + 11) + (1.0 - e1))
+
+
+@_inlined
+def _turn(work: Any, to: int, a: int, cos: Any, sin: Any) -> None:
+    _precess(work, to, a, cos, sin, 1.0)
+    for at in range(to, to + VECTOR):
+        p, q = load(work, at), load(work, at + VECTOR)
+        store(work, at, cos * p - sin * q)
+        store(work, at + VECTOR, sin * p + cos * q)
+
+
+@_inlined
+def _sum(work: Any, to: int, a: int, count: int, links: Any, first: int) -> None:
+    x = y = z = spread(0.0)
+    link = 0
+    for item in range(count):
+        share = (1.0 - 2 * link) / count
+        u, v, w = _get(work, a + VECTOR * item)
+        x, y, z = x + u * share, y + v * share, z + w * share
+        link ^= links[first + trailing_zeros(item + 1)]
+    _put(work, to, x, y, z)
+
+
+@_inlined
+def _rows(work: Any, a: int, b: int, count: int, turns: Any, first: int) -> None:
+    columns = _get(work, a), _get(work, a + 3), _get(work, a + 6)
+    for row in range(count):
+        cos, sin = turns[first + 2 * row], turns[first + 2 * row + 1]
+        x, y, z = _get(work, b + VECTOR * row)
+        x, y, z = _add_product(_get(work, a + 9), columns, x * cos - y * sin, x * sin + y * cos, z)
+        _put(work, b + VECTOR * row, x, y, z)
+
+
+def _run(
+    operations: Any,
+    links: Any,
+    angles: Any,
+    turns: Any,
+    shapes: Any,
+    segments: Any,
+    squarings: int,
+    groups: tuple[int, int],
+    spins: Any,
+    noise: Any,
+    workspace: Any,
+    outputs: Any,
+) -> None:
+    """Add each spin's weighted readings to ``outputs``, lane by lane.
+
+    Args:
+        operations, links, angles: The program.
+        turns: For ROWS, a cosine and sine for each stage and row.
+        shapes: For each pulse shape, its fixed angle, the angle that scales with the drive, its
+            length, length/T1 and length/T2.
+        segments: For each free segment, its duration, its span, and the decay of z and of M+.
+        squarings: Enough to bring the norm of a pulse's generator down to 1/4.
+        groups: Where to start and stop in ``spins``.
+        spins: For each group of lanes: offset, fast offset, drive and weight.
+        noise: For each segment and group, the radians that noise adds. It may have no segments.
+        workspace: Scratch memory.
+        outputs: Three components for each reading.
+    """
+    work, out, spin, kicks = pointer(workspace), pointer(outputs), pointer(spins), pointer(noise)
+    for group in range(groups[0], min(groups[1], len(spins))):
+        offset, fast, drive = _get(spin, 4 * group)
+        for n in range(len(operations)):
+            op, to, a, b = operations[n, 0], operations[n, 1], operations[n, 2], operations[n, 3]
+            i, j, k = operations[n, 4], operations[n, 5], operations[n, 6]
+            if op == Op.MERGE:
+                _merge(work, to, a, b, i, pointer(links), j, k)
+            elif op == Op.ROWS:
+                _rows(work, a, b, j, pointer(turns), 2 * i * j)
+            elif op == Op.FREE:
+                phase = offset * segments[i, 0] + fast * segments[i, 1]
+                if len(noise):
+                    phase = phase + load(kicks, i * len(spins) + group) * (0.5 / math.pi)
+                cos, sin = _cos_sin(phase)
+                _precess(work, to, a, cos * segments[i, 3], sin * segments[i, 3], segments[i, 2])
+            elif op == Op.READ:
+                weight = load(spin, 4 * group + 3)
+                for at in range(VECTOR * j):
+                    total = load(out, VECTOR * i + at) + weight * load(work, a + at)
+                    store(out, VECTOR * i + at, total)
+            elif op == Op.PULSE:
+                angle = drive * shapes[i, 1] + shapes[i, 0]
+                precession = offset * (2 * math.pi * shapes[i, 2])
+                _pulse(work, to, angle, precession, shapes[i, 3], shapes[i, 4], squarings)
+            elif op == Op.TURN:
+                _turn(work, to, a, spread(angles[i, 0]), spread(angles[i, 1]))
+            elif op == Op.SUM:
+                _sum(work, to, a, i, pointer(links), j)
+            elif op == Op.MIX:
+                for at in range(PROPAGATOR):
+                    store(work, to + at, (load(work, a + at) + load(work, b + at) * i) * 0.5)
+            elif op == Op.KEEP:
+                for at in range(j):
+                    store(work, to + at, load(work, a + at) * (i >> at & 1))
+            elif op == Op.START:
+                for at in range(VECTOR * i):
+                    store(work, to + at, spread(at % VECTOR == 2))
+            else:
+                for at in range(PROPAGATOR):
+                    store(work, to + at, spread(at % 4 == 0))
+
+
+def _array(kind: Any, dimensions: int, *, readonly: bool = True) -> Any:
+    return types.Array(kind, dimensions, "C", readonly=readonly)
+
+
+run = compile_cached(
+    _run,
+    types.void(
+        _array(types.int64, 2),
+        _array(types.int64, 1),
+        _array(types.float64, 2),
+        _array(types.float64, 3),
+        _array(types.float64, 2),
+        _array(types.float64, 2),
+        types.int64,
+        types.UniTuple(types.int64, 2),
+        _array(types.float64, 3),
+        _array(types.float64, 2),
+        _array(types.float64, 1, readonly=False),
+        _array(types.float64, 3, readonly=False),
+    ),
+)
