@@ -5,11 +5,13 @@ from typing import Any
 from typer.testing import CliRunner
 
 import phasecycle
-from phasecycle.cli.main import VERBS, app
+from phasecycle.cli.main import VERBS, build_app
 
 
 def _help(verb: str) -> str:
-    shown = CliRunner().invoke(app, [verb, "--help"], prog_name="phasecycle", terminal_width=100)
+    shown = CliRunner().invoke(
+        build_app(), [verb, "--help"], prog_name="phasecycle", terminal_width=100
+    )
     return f"## {verb}\n\n```text\n{shown.output}```\n"
 
 

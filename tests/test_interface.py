@@ -11,11 +11,12 @@ import sys
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer
 
 import phasecycle as pc
-from phasecycle.cli.main import app
+from phasecycle.cli.main import build_app
 
 
 def _parameters(label, function):
@@ -31,7 +32,8 @@ def _members(name, kind):
     yield name
     fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
     yield from (f"{name}.{field.name}" for field in fields if field.name[0] != "_")
-    for member, value in vars(kind).items():
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("phasecycle")]
+    for member, value in {k: v for base in ours[::-1] for k, v in vars(base).items()}.items():
         if member[0] == "_":
             continue
         if isinstance(value, property | cached_property):
@@ -48,7 +50,7 @@ def interface():
     for path in re.findall(r"^::: (\S+)", page, re.MULTILINE):
         returned = pkgutil.resolve_name(path)
         yield from _members(f"result {returned.__name__}", returned)
-    for verb, command in typer.main.get_command(app).commands.items():
+    for verb, command in typer.main.get_command(build_app()).commands.items():
         for parameter in command.params:
             for flag in (*parameter.opts, *parameter.secondary_opts):
                 yield f"phasecycle {verb} {flag}"
@@ -74,11 +76,17 @@ def test_help_and_design_start_without_heavy_imports(arguments):
     assert not imported & {"numba", "matplotlib", "xarray", "scipy"}
 
 
-def test_examples_in_docstrings():
-    modules = pkgutil.walk_packages(pc.__path__, "phasecycle.")
-    results = [doctest.testmod(importlib.import_module(module.name)) for module in modules]
-    assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) > 10
+@pytest.mark.parametrize("part", [module.name for module in pkgutil.iter_modules(pc.__path__)])
+def test_examples_in_docstrings(part, tmp_path_factory, monkeypatch):
+    """Each example runs in an empty folder, with ``pc`` and ``np`` imported."""
+    top = importlib.import_module(f"phasecycle.{part}")
+    below = pkgutil.walk_packages(getattr(top, "__path__", []), f"{top.__name__}.")
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    for module in (top, *(importlib.import_module(found.name) for found in below)):
+        for test in doctest.DocTestFinder().find(module, extraglobs={"pc": pc, "np": np}):
+            if test.examples:
+                monkeypatch.chdir(tmp_path_factory.mktemp("example"))
+                assert runner.run(test).failed == 0, test.name
 
 
 if __name__ == "__main__":

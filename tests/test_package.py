@@ -11,6 +11,7 @@ from phasecycle.experiment.presets import PRESETS
 ROOT = Path(__file__).parents[1]
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
@@ -69,9 +70,9 @@ def test_figures_and_reports_from_python(tmp_path):
         page = pc.write_report(result, tmp_path / f"{number}.html")
         assert "data:image/png" in page.read_text(encoding="utf-8")
     with pytest.raises(pc.InputError, match="has no figure"):
-        pc.plot(experiment)
+        pc.plot(3.0)
     with pytest.raises(pc.InputError, match="has no report"):
-        pc.write_report(drawn[0], tmp_path / "no.html")
+        pc.write_report(3.0, tmp_path / "no.html")
 
 
 def test_a_printed_result_says_that_it_is_simulated():

@@ -6,6 +6,7 @@ from browser import render
 from phasecycle.reproduction import claims
 
 
+@pytest.mark.slow
 def test_the_paper_is_reproduced(cli, tmp_path, samples):
     result = cli("reproduce", "--out", tmp_path, "--json").json
     found = {claim["name"]: claim for claim in result["claims"]}

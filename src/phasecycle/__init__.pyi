@@ -13,6 +13,7 @@ from .experiment.loading import load_experiment as load_experiment
 from .experiment.model import Experiment as Experiment
 from .experiment.presets import init as init
 from .experiment.presets import load_preset as load_preset
+from .experiment.series import ExperimentSeries as ExperimentSeries
 from .exporters.run import Export as Export
 from .exporters.run import export as export
 from .fitting.decay import Fit as Fit

@@ -36,11 +36,17 @@ def _squash(name: str) -> str:
     return "".join(char for char in name.lower() if not char.isspace() and char not in "-_–")
 
 
-def whole_number(name: str, value: object) -> int:
-    """``value`` as an int, if it is one. True, 2.0 and "2" are not."""
+def whole_number(
+    name: str, value: object, *, least: int | None = None, most: int | None = None
+) -> int:
+    """``value`` as an int, if it is one within the bounds. True, 2.0 and "2" are not."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise InputError(f"{name} must be a whole number, not {value!r}.")
-    return int(value)
+    number = int(value)
+    if (least is not None and number < least) or (most is not None and number > most):
+        bounds = f"at least {least}" if most is None else f"from {least or 0} to {most}"
+        raise InputError(f"{name} must be {bounds}, not {number}.")
+    return number
 
 
 def some(items: Iterable[object], limit: int = 8) -> str:

@@ -50,7 +50,9 @@ def demo(
     names += [f"{cycle}-{part}.csv" for cycle in CYCLES for part in ("table", "rows")]
     files = {name: check_target(Path(out, name), overwrite=overwrite) for name in names}
 
-    experiment = pc.load_experiment(pc.init(files["experiment.toml"], overwrite=overwrite))
+    experiment = pc.load_experiment(pc.init(files["experiment.toml"], overwrite=overwrite)).members[
+        0
+    ]
     analyses = {}
     for seed, cycle in enumerate(CYCLES):
         cycled = experiment.replace(cycle={"kind": cycle})

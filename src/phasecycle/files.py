@@ -7,12 +7,14 @@ import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from phasecycle.errors import InputError
+from phasecycle.messages import option
 
 PathLike = str | os.PathLike[str]
 
@@ -26,6 +28,31 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+
+
+_inputs: ContextVar[set[Path] | None] = ContextVar("inputs", default=None)
+
+
+@contextmanager
+def guarding_inputs() -> Iterator[None]:
+    """Within this block, no file that :func:`mark_input` was told of can be replaced."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def mark_input(*paths: PathLike | None) -> None:
+    """Note the files that the running verb reads."""
+    if (inputs := _inputs.get()) is not None:
+        inputs.update(Path(path) for path in paths if path)
+
+
+def refuse_input(path: Path) -> None:
+    """Refuse to replace or remove a file that the running verb reads, under any of its names."""
+    if path.exists() and any(read.exists() and read.samefile(path) for read in _inputs.get() or ()):
+        raise InputError(f"{path} is an input, which is never replaced. Choose another name.")
 
 
 def decode(raw: bytes) -> str:
@@ -72,10 +99,11 @@ def check_target(path: PathLike, *, overwrite: bool) -> Path:
         raise InputError(f"{target} is a folder. Name a file to write.")
     if target.exists() and not target.is_file():
         raise InputError(f"{target} is a device or a pipe. Name a file to write.")
+    refuse_input(target)
     if target.exists() and not overwrite:
         raise InputError(
-            f"{target} already exists. Choose another name, or replace it with --force "
-            "(overwrite=True in Python)."
+            f"{target} already exists. Choose another name, or replace it with "
+            f"{option('overwrite', True)}."
         )
     folder = next((parent for parent in target.parents if parent.exists()), None)
     if folder and not (folder.is_dir() and os.access(folder, os.W_OK)):

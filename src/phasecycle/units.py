@@ -4,13 +4,16 @@ import math
 import re
 import unicodedata
 from decimal import Decimal
+from numbers import Real
 
 from phasecycle.errors import InputError
+from phasecycle.messages import verb
 
 # Powers of ten, so that "6.54 us" and "6540 ns" give the same float.
 _TIME_UNITS = {"ps": -12, "ns": -9, "us": -6, "ms": -3, "s": 0}
 _TIME_WORDS = {"pico": "ps", "nano": "ns", "micro": "us", "milli": "ms"}
 _FREQUENCY_UNITS = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9}
+_FIELD_UNITS = ("g", "gauss", "mg", "t", "mt", "ut", "μt", "nt", "tesla", "oe")
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(\D*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _INFINITE = {"inf", "infinite", "infinity", "∞"}
@@ -51,10 +54,22 @@ def _split(value: object, what: str, example: str) -> tuple[Decimal, str]:
     return amount, unit
 
 
+def _si_number(value: object, what: str) -> float | None:
+    """A plain number from Python, which is in SI units already. None for text."""
+    number = value.item() if hasattr(value, "item") and getattr(value, "size", 0) == 1 else value
+    if isinstance(number, bool) or not isinstance(number, Real):
+        return None
+    if not abs(float(number)) < 1e100:
+        raise InputError(f"the {what} must be finite, not {number}.")
+    return float(number)
+
+
 def parse_time(value: object, *, infinite: bool = False) -> float:
-    """Seconds in a time such as ``"32ns"`` or ``"6.54 µs"``. Only zero may lack a unit."""
+    """Seconds in ``"32ns"``, ``"6.54 µs"`` or ``6.54e-6``. Text other than zero needs a unit."""
     if infinite and str(value).strip().lower() in _INFINITE:
         return math.inf
+    if (seconds := _si_number(value, "time")) is not None:
+        return seconds
     amount, unit = _split(value, "time", '"2 us"')
     exponent = _time_exponent(unit or "s")
     if exponent is None:
@@ -63,14 +78,48 @@ def parse_time(value: object, *, infinite: bool = False) -> float:
 
 
 def parse_frequency(value: object) -> float:
-    """Hertz in a frequency such as ``"1.5 MHz"``. Only zero may lack a unit."""
+    """Hertz in ``"1.5 MHz"`` or ``1.5e6``. Text other than zero needs a unit."""
+    if (hertz := _si_number(value, "frequency")) is not None:
+        return hertz
     amount, unit = _split(value, "frequency", '"1.5 MHz"')
     if unit == "mHz":
         raise InputError(f"{value!r} could mean millihertz or megahertz. Write Hz or MHz.")
     exponent = _FREQUENCY_UNITS.get(unit.lower() or "hz")
+    if exponent is None and unit.lower() in _FIELD_UNITS:
+        raise InputError(
+            f"{value!r} is a magnetic field. Give the frequency that it shifts: 1 G (0.1 mT) is "
+            f"2.80 MHz for g = 2. {verb('calibrate')} converts a field sweep."
+        )
     if exponent is None:
         raise InputError(f"{value!r} has no unit of frequency. Use Hz, kHz, MHz or GHz.")
     return float(amount.scaleb(exponent))
+
+
+def exact_quantity(value: float, unit: str) -> str:
+    """A number of ``"s"`` or ``"Hz"`` as readable text that parses back to the same float."""
+    scale, name = display_unit(value) if unit == "s" else frequency_unit(value)
+    digits = Decimal(repr(value)).scaleb(-round(math.log10(scale))).normalize()
+    return f"{digits:f} {name.replace('µ', 'u')}"
+
+
+def frequency_unit(hertz: float) -> tuple[float, str]:
+    """The scale and name of the unit in which ``hertz`` reads best."""
+    units = ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz"))
+    return next((unit for unit in units if abs(hertz) >= unit[0] * (1 - 1e-9)), (1.0, "Hz"))
+
+
+def format_frequency(hertz: float, *, digits: int = 4) -> str:
+    """``432.2 kHz``, to ``digits`` significant digits."""
+    scale, name = frequency_unit(hertz)
+    return f"{float(f'{hertz / scale:.{digits}g}'):.12g} {name}"
+
+
+def format_percent(share: float, decimals: int = 1, *, signed: bool = False) -> str:
+    """``+1.5 %`` for 0.015. What rounds to zero has no sign."""
+    if not math.isfinite(share):
+        return "unknown"
+    rounded = round(100 * share, decimals) + 0.0
+    return f"{rounded:{'+' if signed and rounded else ''}.{decimals}f} %"
 
 
 def display_unit(seconds: float) -> tuple[float, str]:
@@ -111,7 +160,7 @@ def format_count(count: int) -> str:
 
 def format_rows(count: int) -> str:
     """The length of a cycle: ``1 row``, ``128 rows``."""
-    return f"{format_count(count)} row{'s' * (count != 1)}"
+    return f"{format_count(count)} {'row' if count == 1 else 'rows'}"
 
 
 def exact_digits(count: int) -> str:

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from scipy.linalg import hadamard
 
 from phasecycle import analyze
-from phasecycle.analysis.pathway_shares import two_step_weights, walsh_transform
+from phasecycle.analysis.pathway_shares import two_step_weights
 from phasecycle.errors import InputError
 from phasecycle.experiment.playback import Playback
 from phasecycle.fitting.decay import fit_decay
+from phasecycle.gf2 import walsh_transform
 from phasecycle.simulation.run import simulate, simulate_rows
 
 COGWHEEL = experiment()
@@ -202,7 +203,7 @@ def test_a_baseline_does_not_count_as_two_step_signal():
 
 def test_the_walsh_transform_is_sylvesters_matrix():
     rows = noise((16, 3), 1)
-    assert walsh_transform(rows) == pytest.approx(hadamard(16) @ rows / 16)
+    assert walsh_transform(rows) == pytest.approx(hadamard(16) @ rows)
 
 
 def test_rows_that_a_stopped_run_left_as_zeros_are_not_summed():

@@ -44,7 +44,7 @@ def test_files_as_people_save_them(save, text, experiment, tmp_path):
     ("old", "new", "words"),
     [
         ('"32 ns"', '"100 ns"', "pulses overlap at 2 µs"),
-        ('"32 ns"', "32", "pi_length: the time 32 has no unit"),
+        ('"32 ns"', "32", "pi_length: the time '32' has no unit"),
         ('"37.03 ms"', '"3 us"', "exceeds 2·t1"),
         ("pulses", "pluses", "Did you mean 'pulses'"),
         ("[errors]", "[error]", "Did you mean 'errors'"),
@@ -52,7 +52,7 @@ def test_files_as_people_save_them(save, text, experiment, tmp_path):
         ("points = 4", "points = 1000000000", "65536"),
         ("pulses = 32", "pulses = true", "a number is needed"),
         ('"32 ns"', "32 ns", "not valid TOML"),
-        ('"hpc"', '"hadamard-tuned-2x"', "set rows"),
+        ('"hpc"', '"hadamard-tuned-2x"', "Did you mean 'hadamard-tuned'"),
         ("[errors]", "", "flip is out of place. Put it under [errors]"),
         ("[sequence]", "", "kind is out of place. Put it under [sequence] or [cycle]"),
         ("flip = -0.1", "flip = -10", "Write 5 % as 0.05"),

@@ -31,7 +31,12 @@ def test_spellings_of_one_time_give_one_float(text):
 
 @pytest.mark.parametrize(
     ("value", "words"),
-    [(5, "no unit"), ("5", "no unit"), ("1,500 ns", "thousands"), ("5 MHz", "no unit of time")],
+    [
+        (float("nan"), "finite"),
+        ("5", "no unit"),
+        ("1,500 ns", "thousands"),
+        ("5 MHz", "no unit of time"),
+    ],
 )
 def test_unclear_times_are_refused(value, words):
     with pytest.raises(InputError, match=words):

@@ -111,7 +111,9 @@ def test_any_masks_equal_brute_force(m, bits, seed):
     assert_sets_equal_brute_force(table, assert_equals_brute_force(table))
 
 
-@pytest.mark.parametrize("cycle", [c for c in brute.TRAIN_CYCLES if not c.startswith("complete")])
+@pytest.mark.parametrize(
+    "cycle", [c for c in brute.TRAIN_CYCLES if not c.startswith(("complete", "random"))]
+)
 def test_a_long_cycle_and_its_listed_rows_agree(cycle):
     table = design("cpmg", 70, cycle=cycle)
     built, listed = check(table).to_dict(), check(brute.tabled(brute.angles(table)[::-1])).to_dict()

@@ -58,7 +58,7 @@ def test_the_version_1_samples_open(cli, samples, suffix):
         design("hahn", cycle="none"),
         design("cpmg", 6, cycle="cogwheel", rows=13),
         design("cp", 2, cycle="cogwheel", rows=360),
-        *(design("udd", 6, cycle=cycle) for cycle in brute.TRAIN_CYCLES),
+        *(design("udd", 6, cycle=cycle) for cycle in brute.TRAIN_CYCLES if cycle != "random"),
     ],
 )
 def test_what_design_writes_checks_like_the_design(tmp_path, table, suffix):

@@ -7,6 +7,7 @@ import numpy as np
 from phasecycle.arrays import Complexes, Floats, phasor
 from phasecycle.cycles.base import BinaryCycle, Cycle, WindingCycle
 from phasecycle.cycles.design import Design
+from phasecycle.gf2 import walsh_transform
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +25,10 @@ class RowSpectrum:
     kept: int
 
 
-def walsh_transform(rows: Complexes) -> Complexes:
-    """Component k is the mean of the rows r, negated where ``r & k`` has an odd number of bits."""
-    result, half = rows, 1
-    while half < len(rows):
-        pairs = result.reshape(-1, 2, half, *rows.shape[1:])
-        result = np.stack([pairs[:, 0] + pairs[:, 1], pairs[:, 0] - pairs[:, 1]], axis=1)
-        half *= 2
-    return result.reshape(rows.shape) / len(rows)
-
-
 def row_spectrum(cycle: Cycle, rows: Complexes) -> RowSpectrum | None:
     """The spectrum of ``rows`` (rows × times); None for a table, which has no known structure."""
     if isinstance(cycle, BinaryCycle):
-        name, components, kept = "walsh", walsh_transform(rows), cycle.receiver_mask
+        name, components, kept = "walsh", walsh_transform(rows) / len(rows), cycle.receiver_mask
     elif isinstance(cycle, WindingCycle):
         name, components = "fourier", np.fft.fft(rows, axis=0) / len(rows)
         kept = cycle.receiver_winding

@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from phasecycle import __version__
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
@@ -14,6 +13,7 @@ from phasecycle.files import PathLike
 from phasecycle.fitting.decay import Fit, fit_decay
 from phasecycle.fitting.models import FORMULAS
 from phasecycle.units import format_estimate
+from phasecycle.version import __version__
 
 FORMAT = "phasecycle-result"
 FORMAT_VERSION = 1

@@ -16,8 +16,9 @@ from phasecycle.analysis.settings import Remarks, Settings, Span, check_settings
 from phasecycle.analysis.timing import agreed_experiment
 from phasecycle.analysis.trains import ONE_SPACING
 from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
-from phasecycle.experiment.model import Experiment, plain_settings
+from phasecycle.experiment.loading import ExperimentLike, load_single
+from phasecycle.experiment.model import Experiment
+from phasecycle.experiment.settings import plain_settings
 from phasecycle.files import PathLike
 from phasecycle.fitting.diagnostics import grows
 from phasecycle.measurement import ECHO, TIME, TRANSIENT, Measurement
@@ -91,7 +92,7 @@ def analyze(
     arguments = dict(locals())
     del arguments["source"], arguments["experiment"]
     settings = check_settings(arguments)
-    given = None if experiment is None else load_experiment(experiment)
+    given = None if experiment is None else load_single(experiment)
     remarks = Remarks()
     sources = [source] if isinstance(source, str | OsPath | Measurement) else list(source)
     if not sources:
@@ -140,7 +141,7 @@ def analyze_each(
     # Bad settings are the caller's mistake, not any one file's.
     check_settings((analyze.__kwdefaults__ or {}) | settings)
     if settings.get("experiment") is not None:
-        settings["experiment"] = load_experiment(settings["experiment"])
+        settings["experiment"] = load_single(settings["experiment"])
     listed = list(sources)
     results, failures = [], {}
     for done, source in enumerate(listed, 1):

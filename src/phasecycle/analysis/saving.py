@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from phasecycle import __version__
 from phasecycle.analysis.results import FORMAT_VERSION, Analyses, Analysis, Decay
 from phasecycle.files import PathLike, atomic_path, csv_text, known_suffix, to_json, write_text
+from phasecycle.version import __version__
 
 SUFFIXES = (".csv", ".json", ".nc")
 _PROVENANCE = ("file", "axis", "convention", "simulated", "warnings", "sha256", "settings")

@@ -21,7 +21,7 @@ from phasecycle.auditing.trials import (
 from phasecycle.auditing.verdict import explain, recommend
 from phasecycle.auditing.warnings import doubts
 from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.pathways.checking import table_warnings
 from phasecycle.simulation.results import Simulation
@@ -52,7 +52,7 @@ def audit(
     """
     if not 0 < snr < math.inf:
         raise InputError(f"snr must be a positive number, not {snr}. A typical value is 500.")
-    loaded = prepare(load_experiment(experiment))
+    loaded = prepare(load_single(experiment))
     if math.isinf(loaded.sample.t2) and loaded.sample.noise is None:
         raise InputError('audit needs a decay to fit. Add t2 = "6.5 us", or noise, to [sample].')
     candidates = find_candidates(loaded, cycles, patience_s=math.inf if cycles else PATIENCE_S)

@@ -21,7 +21,7 @@ from phasecycle.auditing.trials import (
 from phasecycle.auditing.verdict import GOOD_ENOUGH_BIAS
 from phasecycle.cycles.registry import make_cycle
 from phasecycle.errors import InputError, some
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.units import format_time, parse_time
 
@@ -73,7 +73,7 @@ def true_t2_range(
     """
     if (measured_t2_s := parse_time(measured_t2)) <= 0:
         raise InputError(f"the measured T2 must be positive, not {format_time(measured_t2_s)}.")
-    loaded = prepare(load_experiment(experiment))
+    loaded = prepare(load_single(experiment))
     loaded = with_cycle(loaded, make_cycle(BASELINE, loaded.sequence))
     flips = _flips_to_try(loaded, flip_range)
     variants = [with_mean_flip(loaded, flip) for flip in flips]

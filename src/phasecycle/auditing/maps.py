@@ -21,7 +21,7 @@ from phasecycle.auditing.trials import (
     with_mean_flip,
 )
 from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.simulation.run import processor_seconds
 
@@ -74,7 +74,7 @@ def bias_map(
         executor: Runs the cells, on other processes or machines. The result is the same.
         progress: Called with the fraction done.
     """
-    loaded = prepare(load_experiment(experiment))
+    loaded = prepare(load_single(experiment))
     counts = tuple(_default_pulses(loaded) if pulses is None else pulses)
     own = round(mean_flip(loaded), 12)
     errors = tuple(sorted({*DEFAULT_FLIPS, own}) if flips is None else map(float, flips))

@@ -49,11 +49,11 @@ def command(
     from phasecycle.auditing import summary
     from phasecycle.auditing.compare import audit
     from phasecycle.auditing.correction import true_t2_range
-    from phasecycle.experiment.loading import load_experiment
+    from phasecycle.experiment.loading import load_single
 
     console.check_outputs(plot, report, force=force)
     console.check_plot(plot)
-    loaded = _on_hardware(load_experiment(experiment), phase_steps, max_rows)
+    loaded = _on_hardware(load_single(experiment), phase_steps, max_rows)
     counts, flips = _whole(numbers(map_pulses, "--map-pulses")), numbers(map_flips, "--map-flips")
     span = numbers(flip_range and flip_range.replace(":", ","), "--flip-range")
     names = cycles.split(",") if cycles else None

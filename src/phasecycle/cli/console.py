@@ -4,12 +4,14 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from time import monotonic
+from typing import Annotated, Any
 
 import typer
 
 from phasecycle.errors import InputError
-from phasecycle.files import check_target, to_json
+from phasecycle.files import check_target, mark_input, refuse_input, to_json
+from phasecycle.report.text import text_table
 
 ExperimentFile = Annotated[
     Path, typer.Argument(metavar="EXPERIMENT", help="An experiment file (TOML) or a manifest.")
@@ -34,11 +36,7 @@ def say_json(value: object) -> None:
 
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns, the first to the left and the rest to the right. Never wraps."""
-    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
-    first, *widths = (max(map(len, column)) for column in zip(*lines, strict=True))
-    for label, *cells in lines:
-        padded = (cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
-        say("  ".join([label.ljust(first), *padded]).rstrip())
+    say(text_table(header, rows))
 
 
 def warn(messages: Iterable[str]) -> None:
@@ -55,10 +53,9 @@ def wrote(*paths: Path | None) -> None:
 
 def protect_inputs(inputs: Iterable[Path | None], *outputs: Path | None) -> None:
     """Refuse an output that is one of ``inputs``, even with ``--force``."""
-    read = {path.resolve() for path in filter(None, inputs)}
+    mark_input(*inputs)
     for path in filter(None, outputs):
-        if path.resolve() in read:
-            raise InputError(f"{path} is an input, which is never replaced. Choose another name.")
+        refuse_input(path)
 
 
 def check_outputs(*paths: Path | None, force: bool) -> None:
@@ -78,31 +75,65 @@ def check_plot(path: Path | None) -> None:
         figure_format(path)
 
 
+class Outputs:
+    """Where a verb's result goes. Making this refuses unusable paths, before any work starts."""
+
+    def __init__(
+        self,
+        *,
+        inputs: Iterable[Path | None] = (),
+        plot: Path | None = None,
+        report: Path | None = None,
+        others: Iterable[Path | None] = (),
+        force: bool = False,
+    ) -> None:
+        self._plot, self._report, self._others, self._force = plot, report, tuple(others), force
+        mark_input(*inputs)
+        check_outputs(plot, report, *self._others, force=force)
+        check_plot(plot)
+
+    def deliver(self, result: Any, *, json: bool, text: Callable[[Any], str] = str) -> None:
+        """Save the figure and the report, and print the result and its warnings.
+
+        The verb itself has written the ``others`` by now.
+        """
+        if self._plot or self._report:
+            from phasecycle.report.dispatch import plot, write_report
+            from phasecycle.report.figures import save_figure
+
+            if self._plot:
+                save_figure(plot(result), self._plot, overwrite=self._force)
+            if self._report:
+                write_report(result, self._report, overwrite=self._force)
+        say(to_json(result.to_dict()) if json else text(result))
+        warn(getattr(result, "warnings", ()))
+        wrote(*self._others, self._plot, self._report)
+
+
 @contextmanager
 def progress(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a callback for the fraction done. Runs that last show it on standard error."""
-    from time import monotonic
-
-    from rich.console import Console
-    from rich.progress import Progress
-
-    bar = Progress(console=Console(stderr=True), transient=True)
-    task = bar.add_task(label, total=1.0)
-    due = monotonic() + _PROGRESS_DELAY_S
+    due, bar = monotonic() + _PROGRESS_DELAY_S, None
 
     def update(fraction: float) -> None:
-        nonlocal due
-        bar.update(task, completed=fraction)
+        nonlocal due, bar
         if monotonic() < due:
             return
-        if sys.stderr.isatty():
-            bar.start()
-        else:
+        if not sys.stderr.isatty():
             typer.echo(f"{label}: {fraction:.0%}", err=True)
             due = monotonic() + 5 * _PROGRESS_DELAY_S
+            return
+        if bar is None:
+            from rich.console import Console
+            from rich.progress import Progress
+
+            bar = Progress(console=Console(stderr=True), transient=True)
+            bar.add_task(label, total=1.0)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=fraction)
 
     try:
         yield update
     finally:
-        if bar.live.is_started:
+        if bar is not None:
             bar.stop()

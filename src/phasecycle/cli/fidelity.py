@@ -78,7 +78,7 @@ def command(
     if save_counts:
         console.wrote(result.counts.save(save_counts, overwrite=force))
     if plot:
-        from phasecycle.report import fidelity as drawn
+        from phasecycle.report import qubits as drawn
         from phasecycle.report.figures import save_figure
 
         single_figure: Any = drawn.t2_figure if t2_only else drawn.fidelity_figure

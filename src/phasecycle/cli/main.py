@@ -1,19 +1,23 @@
 """The ``phasecycle`` command."""
 
 import importlib
+import importlib.util
 import io
 import sys
+from collections.abc import Iterable
 from typing import Annotated
 
 import typer
 
-from phasecycle import __version__
 from phasecycle.errors import InputError
+from phasecycle.files import guarding_inputs
+from phasecycle.messages import at_the_shell
+from phasecycle.version import __version__
 
-# Each verb is a module with a function named command, which imports heavy libraries itself.
-VERBS = (
+_IN_ORDER_OF_USE = (
     "demo",
     "init",
+    "calibrate",
     "design",
     "check",
     "pathways",
@@ -23,19 +27,30 @@ VERBS = (
     "inspect",
     "analyze",
     "scaling",
+    "noise-spectrum",
+    "sense",
+    "measure-t2",
     "fidelity",
     "reproduce",
 )
+_MODULES = {verb: f"phasecycle.cli.{verb.replace('-', '_')}" for verb in _IN_ORDER_OF_USE}
+# Each verb is a module with a function named command, which imports heavy libraries itself.
+VERBS = tuple(verb for verb, module in _MODULES.items() if importlib.util.find_spec(module))
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-for _verb in VERBS:
-    app.command(_verb)(importlib.import_module(f"phasecycle.cli.{_verb}").command)
+
+def build_app(verbs: Iterable[str] = VERBS) -> typer.Typer:
+    """The command, with only ``verbs`` imported."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for verb in verbs:
+        app.command(verb)(importlib.import_module(_MODULES[verb]).command)
+    return app
 
 
 def _show_version(asked: bool) -> None:
@@ -44,7 +59,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -60,8 +74,11 @@ def main(arguments: list[str] | None = None) -> None:
         # Redirected output on Windows is cp1252, which has no τ or π.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    words = sys.argv[1:] if arguments is None else arguments
+    app = build_app([word for word in words[:1] if word in VERBS] or VERBS)
     try:
-        app(arguments, prog_name="phasecycle")
+        with at_the_shell(), guarding_inputs():
+            app(arguments, prog_name="phasecycle")
     except (InputError, OSError) as error:
         typer.echo(f"error: {error}", err=True)
         raise SystemExit(2) from None

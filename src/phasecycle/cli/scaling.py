@@ -26,24 +26,11 @@ def command(
     """Fit T2 ∝ m^γ to each series of a table."""
     from phasecycle.fitting.scaling import scaling
     from phasecycle.report.analysis_text import scaling_remark, scaling_table
+    from phasecycle.report.text import text_table
 
-    console.protect_inputs([file], report)
-    console.check_outputs(plot, report, force=force)
-    console.check_plot(plot)
+    outputs = console.Outputs(inputs=[file], plot=plot, report=report, force=force)
     columns = None if by is None else [] if by.lower() == "none" else by.split(",")
     result = scaling(file, gain=gain, by=columns, time_unit=time_unit)
-    if plot or report:
-        from phasecycle.report.figures import save_figure
-        from phasecycle.report.scaling import scaling_figure, write_scaling_report
-
-        if plot:
-            save_figure(scaling_figure(result), plot, overwrite=force)
-        if report:
-            write_scaling_report(result, report, overwrite=force)
-    if json:
-        console.say_json(result.to_dict())
-    else:
-        console.say_table(*scaling_table(result))
-        console.say(scaling_remark(result))
-    console.warn(result.warnings)
-    console.wrote(plot, report)
+    outputs.deliver(
+        result, json=json, text=lambda r: f"{text_table(*scaling_table(r))}\n{scaling_remark(r)}"
+    )

@@ -60,9 +60,9 @@ def named_design(
             raise InputError(f"{sequence} looks like a phase table. Give it to check --table.")
         if any(item is not None for item in (pulses, cycle, rows, phase_steps, positions, phases)):
             raise InputError(f"{sequence} sets the sequence and the cycle. Change them there.")
-        from phasecycle.experiment.loading import load_experiment
+        from phasecycle.experiment.loading import load_single
 
-        return load_experiment(sequence).design
+        return load_single(sequence).design
     if table and pulses is None and positions is None:
         from phasecycle.cycles.table_file import read_phase_table
 

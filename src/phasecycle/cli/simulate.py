@@ -40,7 +40,7 @@ def command(
     json: console.Json = False,
 ) -> None:
     """Simulate the cycled signal of an experiment."""
-    from phasecycle.experiment.loading import load_experiment
+    from phasecycle.experiment.loading import load_single
     from phasecycle.simulation.run import simulate, simulate_rows, simulate_transient
 
     if not rows and (noise or baseline or seed):
@@ -50,7 +50,7 @@ def command(
         )
     console.check_outputs(rows, plot, force=force)
     console.check_plot(plot)
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     if rows:
         _check_rows(loaded, noise, baseline, seed)
 

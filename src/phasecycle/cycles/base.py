@@ -25,10 +25,12 @@ class CycleOptions:
     Attributes:
         rows: The row count, for cycles that offer a choice.
         phase_steps: The hardware's phases are multiples of 360°/phase_steps. None: free.
+        seed: Seeds a cycle that is drawn at random.
     """
 
     rows: int | None = None
     phase_steps: int | None = None
+    seed: int | None = None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,9 @@ def none(sequence: PulseSequence, options: CycleOptions) -> BinaryCycle:
 
 def two_step(sequence: PulseSequence, options: CycleOptions) -> BinaryCycle:
     """The π/2 pulse and the receiver change sign together."""
-    return BinaryCycle("two-step", 1, tuple(int(flip == 90) for flip in sequence.flips_deg), 1)
+    return BinaryCycle(
+        "two-step", 1, tuple(int(pulse.role == "excitation") for pulse in sequence.played), 1
+    )
 
 
 def four_step(sequence: PulseSequence, options: CycleOptions) -> TableCycle:

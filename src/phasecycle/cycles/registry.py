@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from phasecycle.arrays import Floats
-from phasecycle.cycles import binary, cogwheel, tuned
+from phasecycle.cycles import binary, cogwheel, randomised, tuned
 from phasecycle.cycles.base import BinaryCycle, Cycle, CycleOptions, WindingCycle
 from phasecycle.errors import InputError, choose, whole_number
 from phasecycle.sequences import PulseSequence
@@ -20,21 +20,18 @@ CYCLES: dict[str, Callable[[PulseSequence, CycleOptions], Cycle]] = {
     "hadamard-stacked": binary.hadamard_stacked,
     "hadamard-tuned": tuned.hadamard_tuned,
     "cogwheel": cogwheel.cogwheel,
+    "random": randomised.random,
     "four-step": binary.four_step,
 }
 _ALIASES = {"tpc": "two-step", "2-step": "two-step", "cpc": "complete", "hpc": "hadamard"}
-_FOR_RECOVERY = ("four-step", "two-step", "none")
+# The time constants for which a cycle is made. Those that are not listed are for T2 alone.
+_MEASURES = {"four-step": ("T1",), "two-step": ("T1", "T2"), "none": ("T1", "T2")}
 
 MAX_PHASE_STEPS = 2**32
 
 
 def cycle_name(kind: str) -> str:
     """The registered name for what a user typed."""
-    if str(kind).lower() in ("hadamard-tuned-2x", "hadamard-tuned-4x"):
-        raise InputError(
-            f"{kind} is audit's label for a longer table. Choose hadamard-tuned, and set rows to "
-            "the count that audit gave."
-        )
     return choose("cycle", kind, CYCLES, _ALIASES)
 
 
@@ -44,14 +41,18 @@ def make_cycle(
     *,
     rows: int | None = None,
     phase_steps: int | None = None,
+    seed: int | None = None,
 ) -> Cycle:
     """Build a cycle for ``sequence``. None is hadamard, or four-step for inversion recovery."""
-    default = "four-step" if sequence.is_recovery else "hadamard"
-    name = default if kind is None else cycle_name(kind)
-    if sequence.is_recovery and name not in _FOR_RECOVERY:
-        raise InputError(f"{name} is for decoupling trains. Use four-step for {sequence.kind}.")
-    if name == "four-step" and not sequence.is_recovery:
-        raise InputError(f"four-step is for inversion-recovery. Try hadamard for {sequence.kind}.")
+    name = sequence.default_cycle if kind is None else cycle_name(kind)
+    if sequence.quantity not in _MEASURES.get(name, ("T2",)):
+        purpose = "decoupling trains" if sequence.quantity == "T1" else "inversion-recovery"
+        raise InputError(
+            f"{name} is for {purpose}. Use {sequence.default_cycle} for {sequence.kind}."
+        )
+    if seed is not None and name != "random":
+        raise InputError(f"{name} is not drawn at random. Remove the seed.")
+    seed = None if seed is None else whole_number("seed", seed, least=0)
     rows = None if rows is None else whole_number("rows", rows)
     phase_steps = None if phase_steps is None else whole_number("phase_steps", phase_steps)
     if phase_steps is not None and not 1 <= phase_steps <= MAX_PHASE_STEPS:
@@ -59,7 +60,7 @@ def make_cycle(
             f"phase_steps counts the phases in a full turn, from 1 to 2^32, not {phase_steps}. "
             "Use 4 for quadrature channels or 360 for whole degrees."
         )
-    cycle = CYCLES[name](sequence, CycleOptions(rows, phase_steps))
+    cycle = CYCLES[name](sequence, CycleOptions(rows, phase_steps, seed))
     if rows not in (None, cycle.rows):
         raise InputError(f"{name} has a fixed number of rows. Remove the row count of {rows}.")
     if phase_steps is not None and not fits_grid(cycle, phase_steps):

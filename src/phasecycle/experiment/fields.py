@@ -1,6 +1,7 @@
 """Field types that the tables of an experiment file share."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, Any
 
@@ -22,10 +23,19 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
-Time = Annotated[float, BeforeValidator(parse_time), Field(ge=0)]
-PositiveTime = Annotated[float, BeforeValidator(parse_time), Field(gt=0)]
-Lifetime = Annotated[float, BeforeValidator(partial(parse_time, infinite=True)), Field(gt=0)]
-Frequency = Annotated[float, BeforeValidator(parse_frequency)]
+@dataclass(frozen=True)
+class Unit:
+    """Marks a field whose plain numbers are in this SI unit, which a file must spell out."""
+
+    symbol: str
+
+
+Time = Annotated[float, BeforeValidator(parse_time), Field(ge=0), Unit("s")]
+PositiveTime = Annotated[float, BeforeValidator(parse_time), Field(gt=0), Unit("s")]
+Lifetime = Annotated[
+    float, BeforeValidator(partial(parse_time, infinite=True)), Field(gt=0), Unit("s")
+]
+Frequency = Annotated[float, BeforeValidator(parse_frequency), Unit("Hz")]
 PositiveFrequency = Annotated[Frequency, Field(gt=0)]
 Number = Annotated[float, BeforeValidator(_not_boolean), Field(allow_inf_nan=False)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]

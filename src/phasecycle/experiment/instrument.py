@@ -25,6 +25,7 @@ class Instrument(Section):
         max_batch_rows: The most rows in one program.
         max_lines: The most lines in a PulseSPEL program.
         max_files: The most files that one export may write.
+        composite_pulses: Whether the segments of a pulse can follow one another with no gap.
         spinjet: Write PulseSPEL for the SpinJet AWG, not for the four quadrature channels.
         qubit: The physical qubit.
     """
@@ -43,5 +44,6 @@ class Instrument(Section):
     max_batch_rows: Count | None = None
     max_lines: Count | None = None
     max_files: Count = 20_000
+    composite_pulses: StrictBool | None = None
     spinjet: StrictBool = False
     qubit: Annotated[Whole, Field(ge=0, lt=100_000)] = 0

@@ -21,11 +21,16 @@ from phasecycle.experiment.playback import Playback, playback_from_record
 from phasecycle.experiment.program import CycleSection, SequenceSection
 from phasecycle.experiment.pulse_errors import PulseErrors
 from phasecycle.experiment.sample import Sample
-from phasecycle.experiment.sweep import SWEPT_KEYS, SweepSection
-from phasecycle.files import check_version
+from phasecycle.experiment.settings import (
+    FORMAT_VERSION,
+    changed_settings,
+    plain_settings,
+    save_settings,
+)
+from phasecycle.experiment.sweep import SweepSection
+from phasecycle.files import PathLike, check_target, check_version, mark_input
+from phasecycle.messages import verb
 from phasecycle.sequences import PulseSequence, Timeline
-
-FORMAT_VERSION = 1
 
 
 class _Document(Section):
@@ -70,27 +75,41 @@ class Experiment:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """A copy of the tables as they were written, units included."""
+        """A copy of the tables as they were written: text with units, or numbers in SI units."""
         return copy.deepcopy(self._settings)
+
+    @property
+    def is_spectrum(self) -> bool:
+        """Whether the sweep senses a signal and measures no decay.
+
+        ``[sweep] spectrum`` says so. Without that key, an AC field or a nucleus does.
+        """
+        stated = self._settings["sweep"].get("spectrum")
+        return bool(self.sample.ac_field or self.sample.nuclei) if stated is None else stated
+
+    @property
+    def members(self) -> tuple["Experiment", ...]:
+        """This experiment alone, as a series of one."""
+        return (self,)
 
     def replace(self, **tables: Mapping[str, Any]) -> "Experiment":
         """A copy with some keys changed, written as in the file. None removes a key.
 
-        A new cycle ``kind`` drops the old cycle's options, and a new swept key the old one.
+        Times and frequencies are text with a unit, or numbers in SI units. A new cycle ``kind``
+        drops the old cycle's options, and a new swept key the old one. For a series, give
+        ``load_experiment`` the changed ``settings``.
 
         Examples:
-            ``experiment.replace(cycle={"kind": "cogwheel"}, errors={"flip": -0.05})``
+            >>> pc.load_preset("ion").replace(sample={"t2": 1e-3}).sample.t2
+            0.001
         """
-        settings, tables = self.settings, plain_settings(tables)
-        for name, changes in tables.items():
-            if not isinstance(changes, dict):
-                raise InputError(f"{name} takes a dict of the keys to change, not {changes!r}.")
-            old = settings.get(name, {})
-            if name == "cycle" and changes.keys() & {"kind", "table"}:
-                old = {}
-            if name == "sweep" and changes.keys() & set(SWEPT_KEYS):
-                old = {key: value for key, value in old.items() if key not in SWEPT_KEYS}
-            settings[name] = {k: v for k, v in (old | changes).items() if v is not None}
+        tables = plain_settings(tables)
+        settings = changed_settings(self._settings, tables)
+        if isinstance(settings["sequence"].get("pulses"), list):
+            raise InputError(
+                "a list of pulses makes a series. Change a copy of the experiment's settings, and "
+                "give it to load_experiment."
+            )
         # A stored or hand-written table must outlive changes that do not concern it.
         own_table = "table" in settings.get("cycle", {})
         rebuild = {"cycle"} if own_table else {"cycle", "sequence", "instrument"}
@@ -99,6 +118,14 @@ class Experiment:
         if self.playback and tables.keys() <= {"sample", "errors"}:
             return replace(changed, times_s=self.times_s, playback=self.playback)
         return changed
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write an experiment file, with units. A table of your own is written beside it."""
+        settings, target = self.settings, check_target(path, overwrite=overwrite)
+        if "table" in settings.get("cycle", {}):
+            table = self.design.save(target.with_suffix(".cycle.csv"), overwrite=overwrite)
+            settings["cycle"]["table"] = table.name
+        return save_settings(settings, target, overwrite=overwrite)
 
     def timelines(self) -> tuple[Timeline, ...]:
         """The pulses of each sweep point."""
@@ -184,28 +211,12 @@ def _build_cycle(document: _Document, sequence: PulseSequence, folder: Path) -> 
             raise InputError("[cycle] takes a table or a kind, not both. Keep only one.")
         from phasecycle.cycles.table_file import read_cycle_table
 
+        mark_input(folder / section.table)
         return read_cycle_table(folder / section.table, sequence)
     steps = section.phase_steps or document.instrument.phase_steps
-    return make_cycle(section.kind, sequence, rows=section.rows, phase_steps=steps)
-
-
-def plain_settings(value: Any) -> Any:
-    """Copy settings as plain JSON values, with keys in lower case."""
-    if isinstance(value, Mapping):
-        plain: dict[str, Any] = {}
-        for key, item in value.items():
-            name = str(key).strip().lower().replace("-", "_").replace(" ", "_")
-            if name in plain:
-                raise InputError(f"the key {name!r} is given twice. Remove one.")
-            plain[name] = plain_settings(item)
-        return plain
-    if isinstance(value, np.ndarray | np.generic):
-        return plain_settings(value.tolist())
-    if isinstance(value, list | tuple | range):
-        return [plain_settings(item) for item in value]
-    if isinstance(value, Path) or (isinstance(value, float) and not np.isfinite(value)):
-        return str(value)
-    return value
+    return make_cycle(
+        section.kind, sequence, rows=section.rows, phase_steps=steps, seed=section.seed
+    )
 
 
 def _explain(error: ValidationError) -> InputError:
@@ -213,9 +224,9 @@ def _explain(error: ValidationError) -> InputError:
     table, *keys = [part for part in first["loc"] if isinstance(part, str)] or [""]
     place = " ".join([f"[{table}]", *keys[:1], *(key for key in keys[1:] if key != "values")])
     if first["type"] == "missing":
-        return InputError(f"{place} is missing. Add it; `phasecycle init` writes an example.")
+        return InputError(f"{place} is missing. Add it; {verb('init')} writes an example.")
     if first["type"] == "model_type":
-        return InputError(f"{place} must be a table of keys; `phasecycle init` writes an example.")
+        return InputError(f"{place} must be a table of keys; {verb('init')} writes an example.")
     if first["type"] == "value_error":
         problem = str(first["ctx"]["error"])
     elif first["type"] == "too_short":

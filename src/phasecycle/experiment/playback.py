@@ -57,7 +57,7 @@ def _timelines(record: Mapping[str, Any], design: Design, points: int) -> tuple[
     next_starts = np.column_stack([(centres - lengths / 2)[:, 1:], echoes])
     if np.any(next_starts - (centres + lengths / 2) < -1e-12 * echoes[:, None]):
         raise ValueError("its pulses overlap")
-    flips = frozen(design.sequence.flips_deg)
+    flips = design.sequence.flips_deg
     return tuple(
         Timeline(row, lengths, flips, echo)
         for row, echo in zip(centres, echoes.tolist(), strict=True)
@@ -68,8 +68,7 @@ def _times(
     record: Mapping[str, Any], design: Design, timelines: tuple[Timeline, ...]
 ) -> tuple[float, ...]:
     times = tuple(float(time) for time in record["times_s"])
-    recovery = design.sequence.is_recovery
-    played = [line.centres[1] if recovery else line.echo for line in timelines]
+    played = [design.sequence.swept_time(line) for line in timelines]
     if len(times) != len(played) or not np.allclose(times, played, rtol=1e-9, atol=0):
         raise ValueError("times_s disagrees with its pulses")
     return times

@@ -24,9 +24,10 @@ PhaseError = Annotated[Number, Field(ge=-90, le=90)]
 
 
 class FlipSpread(Section):
-    """Relative errors of the drive: equally weighted values, or a normal distribution."""
+    """Relative errors of the drive: values with equal or given weights, or a normal spread."""
 
     values: Annotated[tuple[FlipError, ...], Field(min_length=1)] | None = None
+    weights: tuple[Annotated[Number, Field(ge=0)], ...] | None = None
     mean: FlipError = 0.0
     sigma: Annotated[Number, Field(ge=0, le=1), BeforeValidator(_not_percent)] = 0.0
 
@@ -34,6 +35,9 @@ class FlipSpread(Section):
     def _one_form(self) -> Self:
         if self.values and (self.mean or self.sigma):
             raise InputError("give a list of values, or mean and sigma, but not both.")
+        weights = self.weights
+        if weights is not None and not (len(weights) == len(self.values or ()) and any(weights)):
+            raise InputError("weights needs one entry for each of values, and not all zero.")
         return self
 
 

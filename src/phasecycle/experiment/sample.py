@@ -15,9 +15,11 @@ from phasecycle.experiment.fields import (
     PositiveFrequency,
     PositiveTime,
     Section,
+    Unit,
     Whole,
     as_list,
 )
+from phasecycle.experiment.signals import MAX_NUCLEI, AcField, Nucleus
 from phasecycle.units import format_time
 
 MAX_TABLE_POINTS = 65536
@@ -124,8 +126,12 @@ class Sample(Section):
 
     t1: Lifetime = math.inf
     t2: Lifetime = math.inf
-    offset: Annotated[Line, BeforeValidator(_line)] = Line()
+    offset: Annotated[Line, BeforeValidator(_line), Unit("Hz")] = Line()
     noise: Noise | None = None
+    ac_field: AcField | None = None
+    nuclei: Annotated[
+        tuple[Nucleus, ...], Field(max_length=MAX_NUCLEI), BeforeValidator(as_list)
+    ] = ()
     spins: Annotated[Whole, Field(ge=16, le=MAX_SPINS)] | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
 

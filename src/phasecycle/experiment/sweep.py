@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from phasecycle.errors import InputError, choose
 from phasecycle.experiment.fields import Count, PositiveTime, Section, as_list
@@ -42,7 +42,7 @@ def _expand_times(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return as_list(value)
     span = _Range.model_validate(value)
-    return [f"{time!r} s" for time in span.values(parse_time(span.start), parse_time(span.stop))]
+    return span.values(parse_time(span.start), parse_time(span.stop))
 
 
 def _expand_periods(value: Any) -> Any:
@@ -58,7 +58,7 @@ _Sized = Field(min_length=1, max_length=MAX_POINTS)
 Times = Annotated[tuple[PositiveTime, ...], _Sized, BeforeValidator(_expand_times)]
 Periods = Annotated[tuple[Count, ...], _Sized, BeforeValidator(_expand_periods)]
 
-SWEPT_KEYS = ("total_time", "tau", "rotor_periods", "recovery_time")
+SWEPT_KEYS = ("total_time", "tau", "spacing", "rotor_periods", "recovery_time")
 
 
 class SweepSection(Section):
@@ -66,9 +66,11 @@ class SweepSection(Section):
 
     total_time: Times | None = None
     tau: Times | None = None
+    spacing: Times | None = None
     rotor_periods: Periods | None = None
     recovery_time: Times | None = None
     every_echo: bool = False
+    spectrum: StrictBool | None = None
 
     def times(self, sequence: PulseSequence, rotor_rate: float | None) -> tuple[float, ...]:
         """Total times in seconds, or recovery times for an inversion recovery."""
@@ -76,16 +78,15 @@ class SweepSection(Section):
         if len(given) != 1:
             raise InputError(f"[sweep] needs exactly one of {', '.join(SWEPT_KEYS)}.")
         key, values = given[0], getattr(self, given[0])
-        if sequence.is_recovery != (key == "recovery_time"):
-            wanted = "recovery_time" if sequence.is_recovery else "total_time"
-            raise InputError(f"{sequence.kind} cannot sweep {key}. Sweep {wanted}.")
+        if (sequence.swept == "recovery") != (key == "recovery_time"):
+            raise InputError(f"{sequence.kind} cannot sweep {key}. Sweep {sequence.swept}_time.")
         periodic = "every_echo" if self.every_echo else key
-        if periodic in ("every_echo", "tau", "rotor_periods") and not sequence.equally_spaced:
+        if periodic not in ("total_time", "recovery_time") and not sequence.equally_spaced:
             raise InputError(
                 f"{periodic} needs equally spaced pulses, which {sequence.kind} lacks. "
                 "Sweep the last echo over total_time."
             )
-        factor = 2.0 * sequence.pulses if key == "tau" else 1.0
+        factor = {"tau": 2.0 * sequence.pulses, "spacing": 1.0 * sequence.pulses}.get(key, 1.0)
         if key == "rotor_periods":
             if rotor_rate is None:
                 raise InputError('rotor_periods needs a rate: rotor_rate = "60 kHz" in [sequence].')

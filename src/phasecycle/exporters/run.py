@@ -8,7 +8,7 @@ from typing import Any
 
 from phasecycle.errors import InputError, choose
 from phasecycle.experiment import manifest
-from phasecycle.experiment.loading import MAX_FILE_BYTES, ExperimentLike, load_experiment
+from phasecycle.experiment.loading import MAX_FILE_BYTES, ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.playback import Playback
 from phasecycle.exporters import cqasm, limits, pulseq, pulsespel, qasm3, qudi, table, topspin
@@ -95,7 +95,7 @@ def export(
         progress: Called with the fraction of the files that is written.
     """
     target = choose("target", to, TARGETS, {"openqasm": "qasm3", "qasm": "qasm3", "csv": "table"})
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     sequence = loaded.sequence
     default_name = "recovery" if sequence.is_recovery else f"{sequence.kind}_{sequence.pulses}"
     job = Job(loaded, target, default_name if name is None else name, comment)

@@ -7,7 +7,7 @@ from phasecycle.cycles.design import Design
 from phasecycle.cycles.table_file import PhaseTable, read_phase_table
 from phasecycle.errors import InputError
 from phasecycle.files import PathLike
-from phasecycle.sequences import SEQUENCE_KINDS, PulseSequence, make_sequence
+from phasecycle.sequences import SEQUENCES, PulseSequence, make_sequence
 
 if TYPE_CHECKING:
     from phasecycle.experiment.loading import ExperimentLike
@@ -44,11 +44,11 @@ def as_design(source: DesignLike) -> Design:
     """The design itself, or that of an experiment."""
     if isinstance(source, Design):
         return source
-    if isinstance(source, str) and source.lower() in SEQUENCE_KINDS:
+    if isinstance(source, str) and source.lower() in SEQUENCES:
         raise InputError(f"{source!r} is only a name. Pass design({source!r}, pulses, cycle=...).")
-    from phasecycle.experiment.loading import load_experiment
+    from phasecycle.experiment.loading import load_single
 
-    return load_experiment(source).design
+    return load_single(source).design
 
 
 def _stated_sequence(table: PhaseTable) -> PulseSequence | None:

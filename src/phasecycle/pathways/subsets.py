@@ -11,6 +11,7 @@ import numpy as np
 
 from phasecycle.arrays import Ints
 from phasecycle.errors import InputError
+from phasecycle.gf2 import decompose, walsh_transform
 
 MAX_RANK = 22
 
@@ -19,18 +20,11 @@ class Subsets:
     """The subsets of ``vectors`` whose exclusive-or is one of the distinct ``targets``."""
 
     def __init__(self, vectors: Sequence[int], targets: Sequence[int]) -> None:
-        basis: dict[int, tuple[int, int]] = {}
-        self._vectors: list[int] = []
-        for vector in vectors:
-            rest, coordinates = _reduce(vector, basis)
-            if rest:
-                new = 1 << len(basis)
-                basis[rest.bit_length()] = rest, coordinates ^ new
-                coordinates = new
-            self._vectors.append(coordinates)
-        reduced = (_reduce(target, basis) for target in targets)
-        self._targets = [coordinates for rest, coordinates in reduced if not rest]
+        basis, self._vectors = decompose(vectors)
         self._rank = len(basis)
+        # A target that the vectors cannot make needs a further member of the basis.
+        reduced = decompose([*basis, *targets])[1][self._rank :]
+        self._targets = [coordinates for coordinates in reduced if not coordinates >> self._rank]
         # Each target then has one subset, which its coordinates spell out.
         self._independent = self._rank == len(vectors)
         if not self._independent and self._rank > MAX_RANK:
@@ -101,22 +95,9 @@ class Subsets:
         return {weight: factor for weight, factor in enumerate(factors.tolist()) if factor}
 
 
-def _reduce(vector: int, basis: dict[int, tuple[int, int]]) -> tuple[int, int]:
-    """What the basis cannot make of ``vector``, and the coordinates of the part that it can."""
-    coordinates = 0
-    while (entry := basis.get(vector.bit_length())) is not None:
-        vector ^= entry[0]
-        coordinates ^= entry[1]
-    return vector, coordinates
-
-
 def _walsh(vectors: Sequence[int], bits: int) -> Ints:
     """Σ over ``vectors`` of (−1)^(vector·h), for every h of ``bits`` bits."""
-    values = np.bincount(np.array(vectors, dtype=np.int64), minlength=1 << bits)
-    for bit in range(bits):
-        low, high = values.reshape(-1, 2, 1 << bit).transpose(1, 0, 2)
-        values = np.stack([low + high, low - high], axis=1).ravel()
-    return values.astype(np.int64)
+    return walsh_transform(np.bincount(np.array(vectors, dtype=np.int64), minlength=1 << bits))
 
 
 def _krawtchouk(n: int, weight: int) -> Iterator[int]:

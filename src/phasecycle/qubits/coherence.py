@@ -9,7 +9,7 @@ from scipy import special
 
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.fitting.decay import Fit, fit_decay
 from phasecycle.fitting.models import PARAMETERS, model_name
@@ -106,7 +106,7 @@ def measure_t2(
         model: mono, stretched or biexp.
         seed: For the built-in simulator.
     """
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     if len(loaded.times_s) < (needed := points_for_t2(loaded, model)):
         raise InputError(
             f"a {model_name(model)} fit under {loaded.cycle.kind} needs at least {needed} sweep "

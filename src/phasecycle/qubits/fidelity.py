@@ -12,7 +12,7 @@ import numpy as np
 
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError, some
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.qubits.coherence import QubitT2, fit_counts, points_for_t2
 from phasecycle.qubits.counts.estimates import readout_of, weighted_mean
@@ -125,7 +125,7 @@ def fidelity(
         >>> fidelity(tables).effective_fidelity.round(6).tolist()
         [1.0]
     """
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     check_runnable(loaded)
     row_signs(loaded)
     enough_for_t2 = len(loaded.times_s) >= points_for_t2(loaded, model)

@@ -8,7 +8,7 @@ import numpy as np
 
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.qubits.counts.outcomes import check_runnable, share_shots
 from phasecycle.qubits.fidelity import Fidelity, fidelity
@@ -65,7 +65,7 @@ def scan_fidelity(
     Both default to the experiment's own. What is swept stays fixed as m grows: τ or the total
     time. ``progress`` is called with the fraction done; the rest is as for ``fidelity``.
     """
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     kinds = [cycles] if isinstance(cycles, str) else [None] if cycles is None else list(cycles)
     counts = [None] if pulses is None else list(pulses)
     if not kinds or not counts:

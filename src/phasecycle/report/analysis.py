@@ -10,15 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from phasecycle.analysis.results import Analysis, Decay, Uncycled
+from phasecycle.analysis.results import Analyses, Analysis, Decay, Uncycled
 from phasecycle.arrays import Floats
 from phasecycle.files import PathLike
 from phasecycle.report import analysis_text as text
+from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, cycle_colour, literal, new_figure
 from phasecycle.report.page import (
     Block,
     Grid,
     Heading,
+    Page,
     Paragraph,
     Picture,
     settings_grid,
@@ -145,6 +147,10 @@ def write_analysis_report(
     results: Sequence[Analysis], failures: Mapping[str, str], path: PathLike, *, overwrite: bool
 ) -> Path:
     """Write the HTML page for one file or several."""
+    return write_page(path, *_page(results, failures), overwrite=overwrite)
+
+
+def _page(results: Sequence[Analysis], failures: Mapping[str, str]) -> Page:
     blocks: list[Block] = []
     several = len(results) + len(failures) > 1
     if several:
@@ -155,7 +161,7 @@ def write_analysis_report(
     title = f"Analysis of {len(results) + len(failures)} files"
     if not several and results:
         title = f"Analysis of {Path(results[0].name).name}"
-    return write_page(path, title, blocks, overwrite=overwrite)
+    return Page(title, blocks)
 
 
 def _blocks(result: Analysis, *, headings: bool) -> list[Block]:
@@ -186,3 +192,9 @@ def _blocks(result: Analysis, *, headings: bool) -> list[Block]:
         blocks.append(Grid(["File", "SHA-256"], list(result.checksums.items())))
     recorded = {"experiment": result.experiment.settings} if result.experiment else {}
     return [*blocks, settings_grid({**result.settings, **recorded})]
+
+
+views.figure.register(Analysis, analysis_figure)
+views.figure.register(Analyses, lambda several: analysis_figure(*several.results))
+views.page.register(Analysis, lambda result: _page([result], {}))
+views.page.register(Analyses, lambda several: _page(several.results, several.failures))

@@ -14,11 +14,13 @@ from phasecycle.auditing.results import Audit
 from phasecycle.auditing.summary import COLUMNS, describe, describe_range, table_rows
 from phasecycle.auditing.verdict import percent
 from phasecycle.files import PathLike
+from phasecycle.report import views
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.report.page import (
     Block,
     Grid,
     Heading,
+    Page,
     Paragraph,
     Picture,
     settings_grid,
@@ -38,6 +40,7 @@ _MAP_LABELLED_CELLS = 100
 _MAP_LEAST_SIGNAL = 0.01
 
 
+@views.figure.register
 def decay_figure(result: Audit) -> Figure:
     """Each cycle's decay as it would be recorded, and its T2 with the noise to expect."""
     figure, (decays, errors) = new_figure(1, 2, size=(9.6, 3.9))
@@ -62,6 +65,7 @@ def decay_figure(result: Audit) -> Figure:
     return figure
 
 
+@views.figure.register
 def map_figure(mapped: BiasMap) -> Figure:
     """A panel for each cycle: bias over flip error and m."""
     columns = min(2, len(mapped.bias))
@@ -107,6 +111,11 @@ def write_audit_report(
     overwrite: bool = False,
 ) -> Path:
     """Write the verdict, plots and settings as one self-contained page."""
+    return write_page(path, *_page(result, mapped, corrected), overwrite=overwrite)
+
+
+@views.page.register(Audit)
+def _page(result: Audit, mapped: BiasMap | None = None, corrected: T2Range | None = None) -> Page:
     best = list(result.cycles).index(result.recommended) if result.recommended else None
     warnings = result.warnings + (corrected.warnings if corrected else ())
     blocks: list[Block] = [
@@ -131,4 +140,4 @@ def write_audit_report(
     blocks += [Heading("Settings"), settings_grid(result.experiment.settings | {"snr": result.snr})]
     sequence = result.experiment.sequence
     title = f"T2 audit: {sequence.kind} with m = {sequence.pulses}"
-    return write_page(path, title, blocks, overwrite=overwrite)
+    return Page(title, blocks)

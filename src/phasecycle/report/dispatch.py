@@ -1,69 +1,85 @@
-"""A figure or a page for any result, for people who work in Python."""
+"""A figure or a page for any result."""
 
+import importlib
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from phasecycle.analysis.results import Analyses, Analysis
-from phasecycle.auditing.maps import BiasMap
-from phasecycle.auditing.results import Audit
-from phasecycle.errors import InputError
-from phasecycle.files import PathLike
-from phasecycle.fitting.scaling import Scaling
-from phasecycle.pathways.listing import PathwayList
-from phasecycle.qubits.coherence import QubitT2
-from phasecycle.qubits.fidelity import Fidelity
-from phasecycle.qubits.scan import FidelityScan
-from phasecycle.report import analysis, audit, fidelity, pathways, scaling
+from phasecycle.files import PathLike, check_target
+from phasecycle.report import views
+from phasecycle.report.page import write_page
+
+# The module here that draws the results of each part. It is imported only when it is needed, so
+# that plotting a fit does not load the simulator.
+_DRAWN_BY = {
+    "analysis": "analysis",
+    "auditing": "audit",
+    "calibration": "calibration",
+    "cycles": "design",
+    "example": "demo",
+    "experiment": "design",
+    "exporters": "export",
+    "fitting.scaling": "scaling",
+    "fitting": "fit",
+    "measurement": "measurement",
+    "pathways": "pathways",
+    "qubits": "qubits",
+    "reproduction": "reproduction",
+    "simulation": "simulation",
+    "spectroscopy.noise": "noise_spectrum",
+    "spectroscopy.sensing": "sensing",
+}
 
 
-def plot(result: object) -> Figure:
-    """The figure of a result, as ``--plot`` draws it. Save it with its ``savefig``.
+def plot(result: object, *, ax: Axes | None = None) -> Figure:
+    """The figure of any result, as ``--plot`` draws it.
 
     Args:
-        result: What ``analyze``, ``analyze_each``, ``audit``, ``bias_map``, ``scaling``,
-            ``list_pathways``, ``fidelity``, ``scan_fidelity`` or ``measure_t2`` returned.
+        result: What a function of phasecycle returned.
+        ax: Matplotlib axes, on which only the main panel is then drawn.
+
+    Returns:
+        The Matplotlib figure. A notebook shows it, and its ``savefig`` saves it.
+
+    Examples:
+        >>> result = pc.analyze(pc.simulate_rows(pc.load_preset("ion")))
+        >>> pc.plot(result).savefig("fit.png")
     """
-    match result:
-        case Analysis():
-            return analysis.analysis_figure(result)
-        case Analyses() if result.results:
-            return analysis.analysis_figure(*result.results)
-        case Audit():
-            return audit.decay_figure(result)
-        case BiasMap():
-            return audit.map_figure(result)
-        case Scaling():
-            return scaling.scaling_figure(result)
-        case PathwayList():
-            return pathways.pathway_diagram(result)
-        case Fidelity():
-            return fidelity.fidelity_figure(result)
-        case FidelityScan():
-            return fidelity.scan_figure(result)
-        case QubitT2():
-            return fidelity.t2_figure(result)
-    raise InputError(f"this {type(result).__name__} has no figure. See help(phasecycle.plot).")
+    _register_views(result)
+    if ax is None:
+        return views.figure(result)
+    views.draw(result, ax)
+    figure = ax.figure
+    while not isinstance(figure, Figure):
+        figure = figure.figure
+    return figure
 
 
 def write_report(result: object, path: PathLike, *, overwrite: bool = False) -> Path:
-    """Write a result as one self-contained HTML page, as ``--report`` does.
+    """Write any result as one self-contained HTML page, as ``--report`` does.
 
     Args:
-        result: What ``analyze``, ``analyze_each``, ``audit`` or ``scaling`` returned.
+        result: What a function of phasecycle returned.
         path: The page.
         overwrite: Replace a file that exists.
+
+    Returns:
+        The path of the page.
+
+    Examples:
+        >>> result = pc.analyze(pc.simulate_rows(pc.load_preset("ion")))
+        >>> pc.write_report(result, "fit.html").name
+        'fit.html'
     """
-    match result:
-        case Analysis():
-            return analysis.write_analysis_report([result], {}, path, overwrite=overwrite)
-        case Analyses():
-            fits, failures = result.results, result.failures
-            return analysis.write_analysis_report(fits, failures, path, overwrite=overwrite)
-        case Audit():
-            return audit.write_audit_report(path, result, overwrite=overwrite)
-        case Scaling():
-            return scaling.write_scaling_report(result, path, overwrite=overwrite)
-    raise InputError(
-        f"this {type(result).__name__} has no report. Give a result of analyze, audit or scaling."
-    )
+    check_target(path, overwrite=overwrite)
+    _register_views(result)
+    return write_page(path, *views.page(result), overwrite=overwrite)
+
+
+def _register_views(result: object) -> None:
+    home = type(result).__module__
+    for part, module in _DRAWN_BY.items():
+        if home.startswith(f"phasecycle.{part}"):
+            importlib.import_module(f"phasecycle.report.{module}")
+            return

@@ -19,8 +19,16 @@ _CYCLE_COLOURS = {
     "cogwheel": PALETTE[2],
     "hadamard-tuned": PALETTE[3],
     "complete": PALETTE[4],
+    "random": PALETTE[5],
     "none": PALETTE[6],
 }
+
+
+class _ShownFigure(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png_bytes(self)
 
 
 def cycle_colour(name: str) -> str:
@@ -38,7 +46,7 @@ def new_figure(
     share_y: bool = False,
 ) -> tuple[Figure, list[Axes]]:
     """A figure of ``size`` inches and its axes, row by row."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _ShownFigure(figsize=size, layout="constrained")
     ratios = None if heights is None else list(heights)
     grid = figure.subplots(
         rows, columns, squeeze=False, height_ratios=ratios, sharex=share_x, sharey=share_y

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import jinja2
 from matplotlib.figure import Figure
 
-from phasecycle import __version__
 from phasecycle.files import PathLike, write_text
 from phasecycle.report.figures import png_bytes
+from phasecycle.version import __version__
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Text, which may be set off as the verdict or as a warning."""
+    """Text, which may be set off as the verdict or a warning, or keep its lines and spaces."""
 
     text: str
-    style: Literal["plain", "verdict", "warning"] = "plain"
+    style: Literal["plain", "verdict", "warning", "aligned"] = "plain"
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,13 @@ class Picture:
 
 
 Block = Heading | Paragraph | Grid | Picture
+
+
+class Page(NamedTuple):
+    """A report, before it is rendered."""
+
+    title: str
+    blocks: Sequence[Block]
 
 
 def settings_grid(settings: Mapping[str, Any]) -> Grid:

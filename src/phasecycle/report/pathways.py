@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from phasecycle.arrays import Floats
 from phasecycle.pathways.listing import Pathway, PathwayList, echo_label
+from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, literal, new_figure
 
 MAX_DRAWN = 8
@@ -14,6 +15,7 @@ _WANTED, _PASSED, _CANCELLED = PALETTE[0], PALETTE[1], PALETTE[6]
 _RECOVERY_CENTRES = (0.0, 0.6, 0.8)
 
 
+@views.figure.register
 def pathway_diagram(result: PathwayList) -> Figure:
     """Draw the first few pathways of ``result``, each with its echo."""
     sequence = result.design.sequence

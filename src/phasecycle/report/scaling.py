@@ -1,23 +1,23 @@
 """The table, figure and page of ``scaling``."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from phasecycle.files import PathLike
 from phasecycle.fitting.scaling import Scaling
+from phasecycle.report import views
 from phasecycle.report.analysis_text import scaling_remark, scaling_table
 from phasecycle.report.figures import PALETTE, literal, new_figure
-from phasecycle.report.page import Block, Grid, Paragraph, Picture, write_page
+from phasecycle.report.page import Block, Grid, Page, Paragraph, Picture
 from phasecycle.units import display_unit
 
 _MARKERS = "osD^vP"
 _MOST_IN_LEGEND = 14
 
 
+@views.figure.register
 def scaling_figure(result: Scaling) -> Figure:
     """T2 against m on logarithmic axes. Each line is drawn over its measured range only."""
     figure, (axes,) = new_figure(size=(7.0, 5.4))
@@ -48,12 +48,13 @@ def scaling_figure(result: Scaling) -> Figure:
     return figure
 
 
-def write_scaling_report(result: Scaling, path: PathLike, *, overwrite: bool) -> Path:
-    """Write the HTML page."""
+@views.page.register
+def scaling_page(result: Scaling) -> Page:
+    """The HTML page."""
     blocks: list[Block] = [
         *(Paragraph(warning, "warning") for warning in result.warnings),
         Grid(*scaling_table(result)),
         Paragraph(scaling_remark(result)),
         Picture(scaling_figure(result), "Straight lines through log T2 against log m."),
     ]
-    return write_page(path, "T2 against the number of pulses", blocks, overwrite=overwrite)
+    return Page("T2 against the number of pulses", blocks)

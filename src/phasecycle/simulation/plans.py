@@ -22,9 +22,10 @@ from phasecycle.cycles.design import Design
 from phasecycle.cycles.registry import fits_grid
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.pulse_errors import PulseErrors
+from phasecycle.gf2 import decompose, shared_bits
 from phasecycle.simulation.engine.leaves import Pulses, idle_leaf
 from phasecycle.simulation.engine.program import VECTOR, Builder, Op, Program
-from phasecycle.simulation.engine.walsh import decompose, merged_program, shared_bits
+from phasecycle.simulation.engine.walsh import merged_program
 from phasecycle.simulation.schedule import NO_PULSE, Reading
 
 _MAX_MERGED_RANK = 20

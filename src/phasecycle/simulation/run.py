@@ -9,7 +9,7 @@ import numpy as np
 
 from phasecycle.arrays import Complexes, Floats, frozen, phasor
 from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.sequences import NOT_REFOCUSED
 from phasecycle.simulation.averaging import (
@@ -46,7 +46,7 @@ def simulate(experiment: ExperimentLike, *, progress: Progress | None = None) ->
         >>> simulate(hahn | {"sample": {"t2": "5 us"}}).signal.real.round(4).tolist()
         [0.3679]
     """
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     mean = average(_cycled_job(loaded), progress)
     signal, error = frozen(mean.values[:, 0]), frozen(mean.error)
     last = frozen(np.array(loaded.times_s)), signal[:, -1], error[:, -1], frozen(mean.spins)
@@ -69,7 +69,7 @@ def _cycled_job(experiment: Experiment) -> Job:
 
 def direct_signal(experiment: ExperimentLike) -> Complexes:
     """The direct pathway's signal at the last echo: what a perfect cycle would leave."""
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     reading = Reading(loaded.sequence.pulses)
     return frozen(average(Job(loaded, reading, direct_plan(loaded, reading))).values[:, 0, 0])
 
@@ -79,7 +79,7 @@ def row_states(experiment: ExperimentLike, *, after_pulse: int | None = None) ->
 
     They are read at the last echo, or midway between pulse ``after_pulse`` and the next.
     """
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     m = loaded.sequence.pulses
     first = m if loaded.sequence.is_recovery else 0
     last = m if after_pulse is None else _whole("after_pulse", after_pulse, first, m)
@@ -111,7 +111,7 @@ def simulate_rows(
     """
     from phasecycle.measurement import ECHO, ROW, TIME, Axis, Measurement, labelled
 
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     mean = average(rows_job(loaded, noise=noise, baseline=baseline, seed=seed), progress)
     values = mean.values[:, 1 : 1 + loaded.cycle.rows].swapaxes(0, 1) + baseline
     if noise:
@@ -165,7 +165,7 @@ def simulate_transient(
         points: The number of evenly spaced samples.
         progress: Called with the fraction done.
     """
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     if loaded.sample.offset.dephased:
         raise InputError(
             'the echo of a "dephased" line has no width, so it has no transient. Give the line '

@@ -12,7 +12,7 @@ import numpy as np
 
 from phasecycle.arrays import Floats, Ints, frozen
 from phasecycle.errors import InputError, some
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.files import PathLike, read_text, to_json, write_text
 from phasecycle.qubits.backends import plan as planning
@@ -146,7 +146,7 @@ def build_circuits(
         max_executions: The most shots in one job, over all its circuits.
         max_instructions: The most control instructions on one qubit in one job.
     """
-    loaded = load_experiment(experiment)
+    loaded = load_single(experiment)
     adapter = _adapter(require_sdk(backend))
     chosen = as_qubits(loaded.instrument.qubit if qubits is None else qubits)
     check_runnable(loaded, len(chosen))

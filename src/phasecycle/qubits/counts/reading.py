@@ -7,7 +7,7 @@ import numpy as np
 from phasecycle.arrays import Floats, Ints, frozen, phasor
 from phasecycle.delimited import read_table
 from phasecycle.errors import InputError, some
-from phasecycle.experiment.loading import ExperimentLike, load_experiment
+from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment, experiment_from_record
 from phasecycle.files import PathLike, read_text
 from phasecycle.qubits.counts.entries import Contents, Entry, json_contents, table_contents
@@ -21,7 +21,7 @@ _TIME_FACTOR = 1.5
 def read_counts(path: PathLike, experiment: ExperimentLike | None) -> Counts:
     """The counts in a table or JSON file, of ``experiment`` or of the one that it records."""
     file = Path(path)
-    given = None if experiment is None else load_experiment(experiment)
+    given = None if experiment is None else load_single(experiment)
     text = read_text(file, limit=MAX_FILE_BYTES)
     is_json = text.lstrip().startswith("{") or text.lstrip().lstrip("[").lstrip()[:1] in "{]"
     table = None if is_json and text.strip() else read_table(file)

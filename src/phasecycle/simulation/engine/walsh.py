@@ -11,11 +11,12 @@ m·log m products. Any other order still shares its short blocks among all rows,
 train shares them along the train as well.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from phasecycle.arrays import Ints
+from phasecycle.gf2 import decompose, shared_bits
 from phasecycle.simulation.engine.leaves import Pulses, idle_leaf
 from phasecycle.simulation.engine.program import LINK_BITS, VECTOR, Builder, Op, Program
 
@@ -28,31 +29,6 @@ class _Table(NamedTuple):
     handle: int
     basis: tuple[int, ...]
     first_pulse: int
-
-
-def decompose(masks: Iterable[int]) -> tuple[tuple[int, ...], list[int]]:
-    """A basis over GF(2) picked from ``masks`` in order, and each mask as bits of that basis."""
-    basis: list[int] = []
-    pivots: dict[int, tuple[int, int]] = {}
-    coordinates = []
-    for mask in masks:
-        rest, bits = mask, 0
-        while rest and (pivot := pivots.get(rest.bit_length())):
-            rest, bits = rest ^ pivot[0], bits ^ pivot[1]
-        if rest:
-            pivots[rest.bit_length()] = rest, bits | 1 << len(basis)
-            bits = 1 << len(basis)
-            basis.append(mask)
-        coordinates.append(bits)
-    return tuple(basis), coordinates
-
-
-def shared_bits(masks: Iterable[int]) -> int:
-    """The bits that are set in more than one of ``masks``."""
-    shared = seen = 0
-    for mask in masks:
-        shared, seen = shared | seen & mask, seen | mask
-    return shared
 
 
 def merged_program(

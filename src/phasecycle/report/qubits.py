@@ -12,12 +12,14 @@ from phasecycle.arrays import Floats
 from phasecycle.qubits.coherence import QubitT2
 from phasecycle.qubits.fidelity import Fidelity
 from phasecycle.qubits.scan import FidelityScan
+from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, cycle_colour, literal, new_figure
 from phasecycle.units import display_unit, format_estimate, format_time
 
 _UNIT_RANGE = (-0.04, 1.06)
 
 
+@views.figure.register
 def fidelity_figure(result: Fidelity) -> Figure:
     """F and the Bloch length over the sweep, the rows' populations, and whatever else is known."""
     panels: list[Callable[[Axes, Fidelity], None]] = [_over_sweep, _populations]
@@ -34,6 +36,7 @@ def fidelity_figure(result: Fidelity) -> Figure:
     return figure
 
 
+@views.figure.register
 def scan_figure(scan: FidelityScan) -> Figure:
     """F and the Bloch length against m, at the last point of the sweep."""
     figure, (top, bottom) = new_figure(2, size=(6.4, 5.6), share_x=True)
@@ -70,6 +73,7 @@ def _held(scan: FidelityScan) -> str:
     return f"τ = {format_time(experiment.times_s[-1] / (2 * scan.pulses[0]))}"
 
 
+@views.figure.register
 def t2_figure(result: QubitT2) -> Figure:
     """Each qubit's cycled signal and its fit."""
     figure, (axes,) = new_figure()
