@@ -38,7 +38,7 @@ def test_it_holds_the_experiment_as_played(target, tmp_path):
     ("changes", "message"),
     [
         ({"format": "other"}, "not a manifest"),
-        ({"version": 2}, "Upgrade phasecycle"),
+        ({"version": 3}, "Upgrade phasecycle"),
         ({"version": None}, "no valid format version"),
         ({"experiment": []}, "stored experiment is damaged"),
         ({"traces": [[0, 1, 2, 3]]}, "each row of the cycle once"),

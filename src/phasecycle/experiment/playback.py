@@ -19,14 +19,18 @@ class Playback:
         timelines: The pulses of each sweep point, after rounding to the hardware's raster.
         traces: For each trace that the instrument stores, the rows that it has added up.
         receiver_applied: Whether it has multiplied each row by exp(−iρ) before adding.
+        acquisition_start_s: For an echo train that is sampled in one FID, the time of the first
+            sample at each sweep point, from the centre of pulse 0.
     """
 
     timelines: tuple[Timeline, ...]
     traces: tuple[tuple[int, ...], ...]
     receiver_applied: bool
+    acquisition_start_s: tuple[float, ...] | None = None
 
     def to_record(self, times_s: tuple[float, ...]) -> dict[str, Any]:
         """As JSON values, with the sweep that the timelines make."""
+        starts = self.acquisition_start_s
         return {
             "traces": [list(trace) for trace in self.traces],
             "receiver_applied": self.receiver_applied,
@@ -34,6 +38,7 @@ class Playback:
             "lengths_s": self.timelines[0].lengths.tolist(),
             "centres_s": [timeline.centres.tolist() for timeline in self.timelines],
             "echoes_s": [timeline.echo for timeline in self.timelines],
+            **({} if starts is None else {"acquisition_start_s": list(starts)}),
         }
 
 
@@ -42,7 +47,8 @@ def playback_from_record(
 ) -> tuple[Playback, tuple[float, ...]]:
     """The inverse of :meth:`Playback.to_record`. Damage raises a built-in error that names it."""
     timelines = _timelines(record, design, points)
-    playback = Playback(timelines, _traces(record, design), record["receiver_applied"])
+    traces, starts = _traces(record, design), _acquisition_starts(record, timelines)
+    playback = Playback(timelines, traces, record["receiver_applied"], starts)
     return playback, _times(record, design, timelines)
 
 
@@ -72,6 +78,18 @@ def _times(
     if len(times) != len(played) or not np.allclose(times, played, rtol=1e-9, atol=0):
         raise ValueError("times_s disagrees with its pulses")
     return times
+
+
+def _acquisition_starts(
+    record: Mapping[str, Any], timelines: tuple[Timeline, ...]
+) -> tuple[float, ...] | None:
+    if "acquisition_start_s" not in record:
+        return None
+    starts = tuple(map(float, record["acquisition_start_s"]))
+    in_shot = (0 <= start < line.echo for start, line in zip(starts, timelines, strict=False))
+    if len(starts) != len(timelines) or not all(in_shot):
+        raise ValueError("acquisition_start_s does not hold a time within each shot")
+    return starts
 
 
 def _traces(record: Mapping[str, Any], design: Design) -> tuple[tuple[int, ...], ...]:

@@ -8,9 +8,10 @@ from typing import Any
 
 from phasecycle.errors import InputError, choose
 from phasecycle.experiment import manifest
-from phasecycle.experiment.loading import MAX_FILE_BYTES, ExperimentLike, load_single
+from phasecycle.experiment.loading import MAX_FILE_BYTES, ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.playback import Playback
+from phasecycle.experiment.series import ExperimentSeries
 from phasecycle.exporters import cqasm, limits, pulseq, pulsespel, qasm3, qudi, table, topspin
 from phasecycle.exporters.folder import write_folder
 from phasecycle.exporters.job import Job, Program, as_text
@@ -95,34 +96,42 @@ def export(
         progress: Called with the fraction of the files that is written.
     """
     target = choose("target", to, TARGETS, {"openqasm": "qasm3", "qasm": "qasm3", "csv": "table"})
-    loaded = load_single(experiment)
-    sequence = loaded.sequence
-    default_name = "recovery" if sequence.is_recovery else f"{sequence.kind}_{sequence.pulses}"
-    job = Job(loaded, target, default_name if name is None else name, comment)
-    limits.check_rows(job)
-    program = TARGETS[target](job)
-
-    layout = program.layout
-    playback = Playback(layout.timelines(), program.traces, program.receiver_applied)
-    played = replace(loaded, times_s=layout.times_s, playback=playback)
-    warnings = (*table_warnings(loaded.design), *layout.warnings, *program.warnings)
+    loaded = load_experiment(experiment)
+    series = isinstance(loaded, ExperimentSeries)
+    members, details, programs, warnings = [], [], {}, ()
+    for member in loaded.members:
+        sequence = member.sequence
+        default = "recovery" if sequence.is_recovery else f"{sequence.kind}_{sequence.pulses}"
+        own = default if name is None else name
+        job = Job(
+            member,
+            target,
+            f"{name or sequence.kind}_m{sequence.pulses}" if series else own,
+            comment,
+        )
+        limits.check_rows(job)
+        program = TARGETS[target](job)
+        layout = program.layout
+        playback = Playback(layout.timelines(), program.traces, program.receiver_applied)
+        members.append(replace(member, times_s=layout.times_s, playback=playback))
+        warnings += (*table_warnings(member.design), *layout.warnings, *program.warnings)
+        details.append(
+            {
+                "name": job.name,
+                "raster_s": layout.raster_s,
+                "requested_times_s": layout.requested_s,
+                **program.details,
+            }
+        )
+        programs |= program.files
+    played = replace(loaded, members=tuple(members)) if series else members[0]
     analyse = f"Fit it with `phasecycle analyze DATA --experiment {manifest.FILE_NAME}`."
     steps = (*program.instructions, analyse)
-    names = [*program.files, INSTRUCTIONS_FILE, manifest.FILE_NAME]
-    record = manifest.manifest_record(
-        played,
-        target=target,
-        name=job.name,
-        comment=comment,
-        warnings=warnings,
-        raster_s=layout.raster_s,
-        requested_times_s=layout.requested_s,
-        files=names,
-        **program.details,
-    )
-    manifest_text = _manifest_text(record)
+    names = [*programs, INSTRUCTIONS_FILE, manifest.FILE_NAME]
+    shared = {"target": target, "comment": comment, "warnings": warnings, "files": names}
+    manifest_text = _manifest_text(manifest.manifest_record(played, shared, details))
     files = {
-        **program.files,
+        **programs,
         INSTRUCTIONS_FILE: lambda: _instructions(job, steps, warnings),
         manifest.FILE_NAME: lambda: manifest_text,
     }
