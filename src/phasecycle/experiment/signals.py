@@ -2,7 +2,7 @@
 
 from phasecycle.experiment.fields import Frequency, Number, PositiveFrequency, Section
 
-MAX_NUCLEI = 4
+MAX_NUCLEI = 3
 
 
 class AcField(Section):

@@ -1,0 +1,335 @@
+"""Simulate an experiment whose sample has an AC field or coupled nuclei.
+
+Pulses, the cycle, the line, noise and relaxation mean what they do for the Bloch kernel. The
+signals act during the pulses too; ``system`` states their conventions.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from phasecycle.arrays import Complexes, Floats, Ints
+from phasecycle.errors import InputError
+from phasecycle.experiment.model import Experiment
+from phasecycle.sequences import Timeline
+from phasecycle.simulation.coupled.rows import Mixture, Rows, direct_row, every_row, merged_rows
+from phasecycle.simulation.coupled.spins import REPLICATES, choose_spins
+from phasecycle.simulation.coupled.system import SpinSystem, highest_harmonic
+from phasecycle.simulation.noise import make_dephasing
+from phasecycle.simulation.plans import _passes_only_direct as passes_only_direct
+from phasecycle.units import format_count, format_frequency, format_time
+
+Wanted = Literal["cycled", "direct", "rows"]
+
+MAX_SECONDS = 10**4
+MAX_TABULATED = 2**26
+MAX_RADIANS_IN_PULSE = 200
+_FEWEST_PHASES = 8
+# States and propagators are worked on in pieces of this many numbers, which stay in the cache.
+_PIECE = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledAverage:
+    """Ensemble means at each time of the sweep.
+
+    Attributes:
+        signal: The cycled signal, or that of the direct pathway, shape (times,).
+        error: How far the finite ensemble may have moved it.
+        spins: How many were simulated, each phase of the field counting as one.
+        rows: M+ of every row, shape (rows, times). It has no rows unless they were wanted.
+    """
+
+    signal: Complexes
+    error: Floats
+    spins: Ints
+    rows: Complexes
+
+
+def is_coupled(experiment: Experiment) -> bool:
+    """Whether the experiment needs this engine."""
+    return bool(experiment.sample.ac_field or experiment.sample.nuclei)
+
+
+def simulate_coupled(
+    experiment: Experiment,
+    wanted: Wanted = "cycled",
+    *,
+    window: float | None = None,
+    tolerance: float = 1e-7,
+    progress: Callable[[float], None] | None = None,
+) -> CoupledAverage:
+    """The signal at the last echo, or a refusal at once if the job is too large.
+
+    Args:
+        window: The echo is averaged over this many seconds about its centre.
+        tolerance: The mean over a random phase of the field takes more phases until their highest
+            harmonics are below this share of the signal. Its own error is far smaller.
+        progress: Called with the fraction done.
+    """
+    engine = _Engine(experiment, wanted, window)
+    points = []
+    for timeline in experiment.timelines():
+        points.append(engine.average(timeline, tolerance))
+        if progress:
+            progress(len(points) / len(experiment.times_s))
+    values, error, spins = (np.array(column) for column in zip(*points, strict=True))
+    if not np.isfinite(values).all():
+        raise InputError("the simulation overflowed. Check the units of the offsets and times.")
+    return CoupledAverage(values[:, 0], error, spins, values[:, 1:].T)
+
+
+def coupled_seconds(experiment: Experiment, wanted: Wanted = "cycled") -> float:
+    """Roughly the processor time of :func:`simulate_coupled`. It refuses what that would."""
+    return _Engine(experiment, wanted, None).seconds
+
+
+def _refuse_unsupported(experiment: Experiment) -> None:
+    sequence, errors = experiment.sequence, experiment.errors
+    if sequence.quantity != "T2":
+        raise InputError(
+            f"ac_field and nuclei are simulated under decoupling trains, not {sequence.kind}. "
+            "Remove them from [sample]."
+        )
+    if experiment.every_echo:
+        raise InputError(
+            "with ac_field or nuclei only the last echo is simulated. Remove every_echo, and list "
+            "several values of pulses for the earlier echoes."
+        )
+    has_phases = any(segment.phase_deg for segment in sequence.inversion.segments)
+    if has_phases and (errors.distorts_phases or errors.phase_steps):
+        raise InputError(
+            f"with ac_field or nuclei, the segments of a {sequence.inversion.name} pulse cannot "
+            "have phase errors. Remove channel_phase, quadrature and phase_steps from [errors], "
+            "or use a pulse of one phase."
+        )
+
+
+def _rows(experiment: Experiment, wanted: Wanted) -> Rows:
+    if wanted == "rows":
+        return every_row(experiment)
+    if wanted == "direct" or passes_only_direct(experiment):
+        return direct_row(experiment)
+    return merged_rows(experiment)
+
+
+class _Engine:
+    """What the points of a sweep share: the spins, the rows and the pulses' propagators."""
+
+    def __init__(self, experiment: Experiment, wanted: Wanted, window: float | None) -> None:
+        _refuse_unsupported(experiment)
+        self.experiment, self.sample = experiment, experiment.sample
+        played = experiment.playback
+        self.lengths = played.timelines[0].lengths if played else experiment.sequence.lengths
+        self.window = window or 0.0
+        self._refuse_fast_field()
+        self.system = SpinSystem(self.sample, float(self.lengths.max()))
+        self.spins = choose_spins(experiment, self.window)
+        self.rows = _rows(experiment, wanted)
+        self.seconds = self._checked_seconds()
+        self._pulse = lru_cache(None)(self._make_pulse)
+        self._mixed = lru_cache(None)(self._make_mixed)
+        # NumPy multiplies whole lines faster than it broadcasts along short ones.
+        width = self.system.size // 4
+        factors = self.rows.factors[..., None]
+        self._factors = factors.repeat(width, -1) if factors.size * width < 2**22 else factors
+
+    def _refuse_fast_field(self) -> None:
+        field, longest = self.sample.ac_field, max(float(self.lengths.max()), self.window)
+        fastest = max(field.frequency, field.amplitude) if field else 0.0
+        if 2 * math.pi * fastest * longest > MAX_RADIANS_IN_PULSE:
+            raise InputError(
+                f"an ac_field of {format_frequency(fastest)} is too fast to follow through a pulse "
+                f"or window of {format_time(longest)}. Check their units."
+            )
+
+    def _most_phases(self, time: float) -> int:
+        """How many evenly spaced phases of the field give the exact mean of a grid of spins."""
+        field = self.sample.ac_field
+        if field is None or field.phase is not None or self.spins.field_phase is not None:
+            return 1
+        reach = time + self.lengths[0] + self.window
+        return highest_harmonic(2 * math.pi * field.amplitude * reach) + 1
+
+    def _checked_seconds(self) -> float:
+        experiment, size = self.experiment, self.system.size
+        spins, rows, m = len(self.spins.weight), len(self.rows.weights), experiment.sequence.pulses
+        times = len(experiment.times_s)
+        stages = 3 if experiment.sequence.equally_spaced else m + 1
+        tabulated = spins * len(self.system.field_phases) * size**2 * stages
+        followed = spins * self._most_phases(max(experiment.times_s))
+        operations = followed * m * (rows + 10) * (60 + size**2) + tabulated * size / 4
+        seconds = times * operations / 1.5e10
+        if seconds > MAX_SECONDS or tabulated > MAX_TABULATED:
+            cost = (
+                f"takes about {seconds / 3600:,.1f} processor hours"
+                if seconds > MAX_SECONDS
+                else f"needs {tabulated * 8 / 2**30:,.1f} GB for its propagators"
+            )
+            raise InputError(
+                f"{experiment.cycle.kind} at m = {m} over {format_count(times)} times, with "
+                f"{format_count(followed)} spins and phases and {len(self.sample.nuclei)} nuclei, "
+                f"{cost}, which is over the limit. Use fewer times or nuclei, a shorter cycle or a "
+                "weaker ac_field, or set a smaller `spins` in [sample]."
+            )
+        return seconds
+
+    def _make_pulse(self, k: int) -> Floats:
+        """Pulse ``k`` as a Fourier series in the field's phase: (spins, harmonics, size, size)."""
+        pulse, length = self.experiment.sequence.played[k], float(self.lengths[k])
+        drive, own_error = self.spins.drive, self.experiment.errors.excitation_flip
+        if pulse.role == "excitation" and own_error is not None:
+            drive = np.full_like(drive, 1 + own_error)
+        segments = (
+            (
+                math.radians(segment.flip_deg) * drive,
+                math.radians(segment.phase_deg),
+                length * segment.length / pulse.length,
+            )
+            for segment in pulse.segments
+        )
+        table = self.system.pulse(segments, self.spins.offset, length)
+        harmonics = self.system.harmonics(np.zeros(1), self.system.field_phases)
+        return (np.linalg.inv(harmonics) @ table.reshape(*table.shape[:2], -1)).reshape(table.shape)
+
+    def _make_mixed(self, k: int, mixture: Mixture) -> Floats:
+        parts = [weight * self.system.turned(self._pulse(k), shift) for shift, weight in mixture]
+        return np.sum(parts, axis=0)
+
+    def average(self, timeline: Timeline, tolerance: float) -> tuple[Complexes, float, int]:
+        """The signal and then any rows at one sweep point, its error, and the spins used."""
+        point = _Point(self, timeline)
+        spins, field = self.spins, self.sample.ac_field
+        fixed = math.radians(field.phase) if field and field.phase is not None else None
+        if spins.field_phase is not None:
+            drawn = spins.field_phase if fixed is None else np.full_like(spins.weight, fixed)
+            values = point.signals(drawn[:, None])[:, 0]
+            parts = values[:, 0].reshape(REPLICATES, -1).sum(axis=1)
+            return values.sum(axis=0), math.sqrt(REPLICATES) * np.std(parts, ddof=1), len(values)
+
+        def at(phases: Floats) -> Complexes:
+            return point.signals(np.tile(phases, (len(spins.weight), 1))).sum(axis=0)
+
+        most, error = self._most_phases(timeline.echo), 0.0
+        count = min(most, _FEWEST_PHASES)
+        # The grid starts at an odd phase, so that no symmetry hides a harmonic.
+        phases = (1.0 if fixed is None else fixed) + 2 * np.pi * np.arange(count) / count
+        values = at(phases)
+        while (count := len(phases)) < most:
+            highest = np.abs(np.fft.fft(values, axis=0)[count // 2 - 1 : count // 2 + 2]) / count
+            if highest.max() <= tolerance * np.abs(values).max():
+                error = float(highest[:, 0].max())
+                break
+            between = phases + np.pi / count
+            values = np.stack([values, at(between)], axis=1).reshape(2 * count, -1)
+            phases = np.column_stack([phases, between]).ravel()
+        return values.mean(axis=0), error, count * len(spins.weight)
+
+
+class _Point:
+    """One sweep point, as m + 1 stages: each a pulse and the gap after it."""
+
+    def __init__(self, engine: _Engine, timeline: Timeline) -> None:
+        self._engine, self._timeline = engine, timeline
+        system, spins, gaps = engine.system, engine.spins, timeline.gaps.copy()
+        if engine.window / 2 > gaps[-1] * (1 + 1e-9):
+            raise InputError(
+                f"a window of {format_time(engine.window)} would open before the last pulse has "
+                f"ended. Make it at most {format_time(2 * gaps[-1])}, or start the sweep later."
+            )
+        gaps[-1] = max(gaps[-1] - engine.window / 2, 0.0)
+        self._starts = timeline.centres + timeline.lengths / 2
+        self._stops = self._starts + gaps
+        spans = np.diff([0.0, *engine.experiment.sequence.positions, 1.0])
+        self._angles = 2 * np.pi * (np.outer(gaps, spins.offset) + np.outer(spans, spins.winding))
+        if noise := engine.sample.noise:
+            dephasing = make_dephasing(noise, np.append(timeline.centres, timeline.echo))
+            random = np.random.default_rng([engine.sample.seed, 1])
+            self._angles += dephasing.phases(random, len(spins.weight))
+
+        # Every π pulse is pulse 1 but for its phase, and most gaps differ by rounding alone.
+        ticks = np.rint(gaps / timeline.echo * 2**44).tolist()
+        keys = zip([0] + [1] * (len(gaps) - 1), engine.rows.mixtures, ticks, strict=True)
+        kinds: dict[tuple[int, Mixture, float], int] = {}
+        self._kinds = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
+        durations = np.bincount(self._kinds, gaps) / np.bincount(self._kinds)
+        stages = [
+            engine._mixed(k, mixture) @ system.gap(duration)
+            for (k, mixture, _), duration in zip(kinds, durations, strict=True)
+        ]
+        self._stages = np.reshape(stages, (*np.shape(stages)[:3], -1))
+
+    def signals(self, phases: Floats) -> Complexes:
+        """The signal and any rows of each spin, times its weight: (spins, phases, 1 + rows)."""
+        engine, rows = self._engine, self._engine.rows
+        size = engine.system.size
+        fitting = max(1, _PIECE // (size * max(len(rows.weights), size)))
+        spins_at_once = max(1, fitting // phases.shape[1])
+        values = np.empty(
+            (*phases.shape, 1 + (rows.frames is not None) * len(rows.weights)), complex
+        )
+        for first in range(0, len(phases), spins_at_once):
+            for phase in range(0, phases.shape[1], fitting):
+                piece = slice(first, first + spins_at_once), slice(phase, phase + fitting)
+                plus = self._follow(piece[0], phases[piece])
+                values[(*piece, 0)] = plus @ rows.weights
+                if rows.frames is not None:
+                    values[(*piece, slice(1, None))] = plus * rows.frames
+        return values * engine.spins.weight[:, None, None]
+
+    def _follow(self, spins: slice, phases: Floats) -> Complexes:
+        """M+ in the frame of the last pulse, shape (spins, phases, rows)."""
+        engine = self._engine
+        propagators = self._propagators(spins, phases)
+        state = np.empty((phases.size, len(engine.rows.weights), engine.system.size))
+        state[:] = (engine.system.start @ next(propagators))[:, None]
+        turned = np.empty_like(state)
+        halves = [each.view(complex).reshape(*state.shape[:2], 2, -1) for each in (state, turned)]
+        for factor, propagator in zip(engine._factors, propagators, strict=True):
+            np.multiply(halves[0], factor, out=halves[1])
+            np.matmul(turned, propagator, out=state)
+        plus = halves[0][:, :, 0] @ self._detector(spins, phases).reshape(phases.size, -1, 1)
+        return plus.reshape(*phases.shape, -1)
+
+    def _propagators(self, spins: slice, phases: Floats) -> Iterator[Floats]:
+        """Each stage in turn, shape (spins × phases, size, size)."""
+        system = self._engine.system
+        size = system.size
+        at_once = max(1, _PIECE // (phases.size * size**2))
+        for first in range(0, len(self._kinds), at_once):
+            some = slice(first, first + at_once)
+            centres, starts, stops = (
+                times[some, None, None]
+                for times in (self._timeline.centres, self._starts, self._stops)
+            )
+            stages = system.harmonics(centres, phases) @ self._stages[self._kinds[some], spins]
+            angles = self._angles[some, spins, None] + system.field_angle(starts, stops, phases)
+            outputs = stages.view(complex).reshape(*angles.shape, size, 2, -1)
+            outputs[..., 0, :] *= np.exp(1j * angles)[..., None, None]
+            yield from stages.reshape(-1, phases.size, size, size)
+
+    def _detector(self, spins: slice, phases: Floats) -> Complexes:
+        """What turns the transverse half of a state, as the window opens, into its mean M+.
+
+        An offset may make many turns in the window, so it is integrated exactly against Legendre
+        polynomials through the slower rest.
+        """
+        engine, start = self._engine, self._stops[-1]
+        system, window = engine.system, engine.window
+        if not window:
+            return np.tile(np.eye(1, system.size // 4, dtype=complex), (*phases.shape, 1))
+        from scipy.special import spherical_jn
+
+        nodes, weights = legendre.leggauss(10 + math.ceil(system.rate * window))
+        orders, delays = np.arange(len(nodes)), window * (nodes + 1) / 2
+        turn = np.pi * window * engine.spins.offset[spins, None]
+        moments = (orders + 0.5) * 1j**orders * spherical_jn(orders, turn) * np.exp(1j * turn)
+        shares = moments @ legendre.legvander(nodes, orders[-1]).T * weights
+        field = np.exp(1j * system.field_angle(start, start + delays, phases[..., None]))
+        free = [system.gap(delay).view(complex)[: system.size // 2 : 2, 0] for delay in delays]
+        return (shares[:, None] * field) @ np.array(free)
