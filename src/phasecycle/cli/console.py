@@ -34,6 +34,11 @@ def say_json(value: object) -> None:
     typer.echo(to_json(value))
 
 
+def say_series(records: Sequence[object]) -> None:
+    """Print one result as it is, or those of a series as the list ``series``."""
+    say_json(records[0] if len(records) == 1 else {"series": records})
+
+
 def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns, the first to the left and the rest to the right. Never wraps."""
     say(text_table(header, rows))
@@ -93,10 +98,21 @@ class Outputs:
         check_plot(plot)
 
     def deliver(self, result: Any, *, json: bool, text: Callable[[Any], str] = str) -> None:
-        """Save the figure and the report, and print the result and its warnings.
+        """Print the result, and :meth:`finish`."""
+        printed = to_json(result.to_dict()) if json else text(result)
+        self._save(result)
+        say(printed)
+        self._own_up(result)
+
+    def finish(self, result: Any) -> None:
+        """Save the figure and the report, and print the warnings and what was written.
 
         The verb itself has written the ``others`` by now.
         """
+        self._save(result)
+        self._own_up(result)
+
+    def _save(self, result: Any) -> None:
         if self._plot or self._report:
             from phasecycle.report.dispatch import plot, write_report
             from phasecycle.report.figures import save_figure
@@ -105,7 +121,8 @@ class Outputs:
                 save_figure(plot(result), self._plot, overwrite=self._force)
             if self._report:
                 write_report(result, self._report, overwrite=self._force)
-        say(to_json(result.to_dict()) if json else text(result))
+
+    def _own_up(self, result: Any) -> None:
         warn(getattr(result, "warnings", ()))
         wrote(*self._others, self._plot, self._report)
 

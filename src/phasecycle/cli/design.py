@@ -7,38 +7,47 @@ import typer
 
 from phasecycle.cli import console
 from phasecycle.cli import sequence_options as named
-from phasecycle.sequences import NOT_REFOCUSED
-from phasecycle.units import format_rows, json_count
+from phasecycle.cycles.design import summary_record
+from phasecycle.report.design_text import phase_table
 
 
 def command(
     sequence: named.SequenceName,
     pulses: named.Pulses = None,
     cycle: named.CycleName = None,
+    pulse: named.PulseName = None,
     rows: named.RowCount = None,
     phase_steps: named.PhaseSteps = None,
+    seed: named.Seed = None,
     positions: named.Positions = None,
     phases: named.Phases = None,
     degrees: Annotated[bool, typer.Option("--degrees", help="Print degrees, not +x/-y.")] = False,
     summary: Annotated[bool, typer.Option("--summary", help="Size it; list no rows.")] = False,
     out: Annotated[Path | None, typer.Option(help="Write the table to .csv or .json.")] = None,
+    plot: console.Plot = None,
     force: console.Force = False,
     json: console.Json = False,
 ) -> None:
-    """Print the phase table of a sequence under a cycle."""
-    result = named.named_design(sequence, pulses, cycle, rows, phase_steps, positions, phases)
-    m = result.sequence.pulses
-    if not result.sequence.refocused:
-        console.warn([NOT_REFOCUSED])
-    if out:
-        console.wrote(result.save(out, overwrite=force))
+    """Print the phase table of a sequence under a cycle.
+
+    A series gets a table for each m, and each of its files has -m2, -m4, ... added to its name.
+    """
+    designs = named.Named(
+        sequence, pulses, cycle, pulse, rows, phase_steps, seed, positions, phases
+    ).designs()
+    counts = [design.sequence.pulses for design in designs]
+    tables, plots = named.for_each(out, counts), named.for_each(plot, counts)
+    outputs = [
+        console.Outputs(plot=figure, others=[table], force=force)
+        for table, figure in zip(tables, plots, strict=True)
+    ]
+    for design, table, output in zip(designs, tables, outputs, strict=True):
+        if table:
+            design.save(table, overwrite=force)
+        if not json:
+            console.say(str(design) if summary or out else phase_table(design, degrees=degrees))
+        output.finish(design)
     if json:
-        size = {"sequence": result.sequence.kind, "pulses": m, "cycle": result.cycle.kind}
-        console.say_json(size | {"rows": json_count(result.rows)} if summary else result.to_dict())
-        return
-    table = [] if summary or out else result.labels(degrees=degrees)
-    count = format_rows(result.rows)
-    console.say(f"{result.sequence.kind}, m = {m}, under {result.cycle.kind}: {count}")
-    if table:
-        header = ["row", *(f"p{k}" for k in range(m + 1)), "receiver"]
-        console.say_table(header, ([row, *cells] for row, cells in enumerate(table)))
+        console.say_series(
+            [summary_record(each) if summary else each.to_dict() for each in designs]
+        )

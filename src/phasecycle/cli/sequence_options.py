@@ -1,17 +1,22 @@
 """The arguments that name a sequence and a cycle, for design, check and pathways."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from phasecycle.cycles.design import Design, design
 from phasecycle.errors import InputError
+from phasecycle.pulses import PULSES
+from phasecycle.sequences import SEQUENCES
 
-SEQUENCE_HELP = (
-    "hahn, cp, cpmg, xy4, xy8, xy16, udd, custom, inversion-recovery, or an experiment file."
-)
+if TYPE_CHECKING:
+    from phasecycle.pathways.subject import Subject
+
+SEQUENCE_HELP = f"{', '.join(SEQUENCES)}; a spelling such as XY8-4; or an experiment file."
 SequenceName = Annotated[str, typer.Argument(metavar="SEQUENCE", help=SEQUENCE_HELP)]
 Pulses = Annotated[int | None, typer.Argument(metavar="PULSES", help="m, the inversion pulses.")]
 CycleName = Annotated[
@@ -19,12 +24,14 @@ CycleName = Annotated[
     typer.Option(
         "--cycle",
         help="none, two-step, complete, hadamard (the default), hadamard-tuned or cogwheel; also "
-        "complete-inversions, hadamard-plain, hadamard-stacked and four-step.",
+        "complete-inversions, hadamard-plain, hadamard-stacked, random and four-step.",
     ),
 ]
 RowCount = Annotated[
-    int | None, typer.Option("--rows", help="The row count of a cogwheel or hadamard-tuned.")
+    int | None, typer.Option("--rows", help="The row count of cogwheel, hadamard-tuned or random.")
 ]
+PulseName = Annotated[str | None, typer.Option(help=f"The π pulse: {', '.join(PULSES)}.")]
+Seed = Annotated[int | None, typer.Option(help="Seeds the random cycle.")]
 PhaseSteps = Annotated[
     int | None, typer.Option(help="Phases per turn that the hardware has: 4, 56, 360, ...")
 ]
@@ -41,41 +48,76 @@ Notation = Annotated[
 ]
 
 
-def named_design(
-    sequence: str,
-    pulses: int | None,
-    cycle: str | None,
-    rows: int | None,
-    phase_steps: int | None,
-    positions: str | None,
-    phases: str | None,
-    table: Path | None = None,
-    notation: str | None = None,
-) -> Design:
-    """The design that the arguments name. With a table, only its sequence matters."""
-    if table and (cycle, rows, phase_steps) != (None, None, None):
-        raise InputError("--table is the whole cycle. Leave out --cycle, --rows and --phase-steps.")
-    if suffix := Path(sequence).suffix.lower():
-        if suffix in (".csv", ".tsv", ".xlsx"):
-            raise InputError(f"{sequence} looks like a phase table. Give it to check --table.")
-        if any(item is not None for item in (pulses, cycle, rows, phase_steps, positions, phases)):
-            raise InputError(f"{sequence} sets the sequence and the cycle. Change them there.")
-        from phasecycle.experiment.loading import load_single
+@dataclass(frozen=True)
+class Named:
+    """The arguments that name a design, or an experiment file in their place."""
 
-        return load_single(sequence).design
-    if table and pulses is None and positions is None:
+    sequence: str | None
+    pulses: int | None
+    cycle: str | None
+    pulse: str | None
+    rows: int | None
+    phase_steps: int | None
+    seed: int | None
+    positions: str | None
+    phases: str | None
+
+    def designs(self) -> list[Design]:
+        """The design that is named, or that of each member of a series."""
+        if self.sequence is None:
+            raise InputError("name the sequence first, as in: check cpmg 32 --cycle hadamard.")
+        if suffix := Path(self.sequence).suffix.lower():
+            if suffix in (".csv", ".tsv", ".xlsx"):
+                raise InputError(
+                    f"{self.sequence} looks like a phase table. Give it to check --table."
+                )
+            if self._has_options():
+                raise InputError(
+                    f"{self.sequence} sets the sequence and the cycle. Change them there."
+                )
+            from phasecycle.experiment.loading import load_experiment
+
+            return [member.design for member in load_experiment(self.sequence).members]
+        return [
+            design(
+                self.sequence,
+                self.pulses,
+                cycle=self.cycle,
+                pulse=self.pulse or "rectangular",
+                rows=self.rows,
+                phase_steps=self.phase_steps,
+                seed=self.seed,
+                positions=numbers(self.positions, "--positions"),
+                phases_deg=numbers(self.phases, "--phases"),
+            )
+        ]
+
+    def subjects(self, table: Path | None, notation: str | None) -> "list[Subject]":
+        """What to check: the designs, with ``table`` in the place of their cycle."""
         from phasecycle.cycles.table_file import read_phase_table
+        from phasecycle.pathways.subject import resolve, tabled
 
-        pulses = read_phase_table(table, notation=notation).pulses
-    return design(
-        sequence,
-        pulses,
-        cycle="none" if table else cycle,
-        rows=rows,
-        phase_steps=phase_steps,
-        positions=numbers(positions, "--positions"),
-        phases_deg=numbers(phases, "--phases"),
-    )
+        if self.sequence is None and not self._has_options():
+            return [resolve(None, table, notation)]
+        if table and (self.cycle, self.rows, self.phase_steps, self.seed) != (None,) * 4:
+            raise InputError(
+                "--table is the whole cycle. Leave out --cycle, --rows, --phase-steps and --seed."
+            )
+        sized = self.pulses or self.positions or Path(self.sequence or "").suffix
+        if table and not sized:
+            written = read_phase_table(table, notation=notation)
+            (named,) = replace(self, pulses=written.pulses, cycle="none").designs()
+            return [tabled(written, named.sequence)]
+        return [resolve(each, table, notation) for each in self.designs()]
+
+    def _has_options(self) -> bool:
+        return any(option is not None for option in astuple(self)[1:])
+
+
+def for_each(path: Path | None, pulses: Sequence[int]) -> list[Path | None]:
+    """An output's path for each member of a series: ``table-m8.csv`` for ``table.csv``."""
+    several = path and len(pulses) > 1
+    return [path.with_stem(f"{path.stem}-m{m}") if path and several else path for m in pulses]
 
 
 def numbers(text: str | None, option: str) -> list[float] | None:
@@ -86,6 +128,14 @@ def numbers(text: str | None, option: str) -> list[float] | None:
         return [float(part) for part in re.split(r"[,;\s]+", text.strip())]
     except ValueError:
         raise InputError(f"{option} takes numbers joined by commas, not {text!r}.") from None
+
+
+def whole_numbers(text: str | None, option: str) -> list[int] | None:
+    """The whole numbers in a comma-separated option."""
+    values = numbers(text, option)
+    if values and not all(value.is_integer() for value in values):
+        raise InputError(f"{option} takes whole numbers, as in 2,4,8, not {text!r}.")
+    return None if values is None else list(map(int, values))
 
 
 def ends(text: str | None, option: str) -> tuple[str | None, str | None]:

@@ -5,11 +5,15 @@ phase.
 """
 
 import json
+import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phasecycle.arrays import Floats, frozen
 from phasecycle.cycles.base import TableCycle
@@ -25,6 +29,8 @@ from phasecycle.delimited import Table, read_table
 from phasecycle.errors import InputError, choose, some
 from phasecycle.files import PathLike, check_version, read_text
 from phasecycle.sequences import MAX_PULSES, PulseSequence
+
+TableLike = PathLike | Mapping[str, Any] | ArrayLike
 
 _RECEIVER = re.compile(
     r"(?:(?:phase|phi|ph|[φϕ])[\W_]*)?"
@@ -92,14 +98,15 @@ def read_cycle_table(path: PathLike, sequence: PulseSequence) -> TableCycle:
 
 
 def read_phase_table(
-    path: PathLike, *, pulses: int | None = None, notation: str | None = None
+    path: TableLike, *, pulses: int | None = None, notation: str | None = None
 ) -> PhaseTable:
     """Read a table. ``pulses``, if known, settles whether a first column numbers the rows."""
     notation = None if notation is None else choose("notation", notation, NOTATIONS)
-    if Path(path).suffix.lower() == ".json":
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() == ".json":
+        source = str(path) if isinstance(path, str | os.PathLike) else "this table"
         if notation not in (None, "degrees"):
-            raise InputError(f"{path} is always in degrees. Leave the notation out.")
-        return _read_json(path)
+            raise InputError(f"{source} is always in degrees. Leave the notation out.")
+        return _in_degrees(path, source)
     table = _with_true_header(read_table(path))
     _check_size(len(table.cells), table.width - 1, table.source)
     notes = "\n".join(table.preamble)
@@ -138,12 +145,12 @@ def _check_size(rows: int, columns: int, source: str) -> None:
         )
 
 
-def _read_json(path: PathLike) -> PhaseTable:
-    text = read_text(path)
+def _in_degrees(table: TableLike, source: str) -> PhaseTable:
+    """A table from a JSON file or from Python."""
     try:
-        stored = json.loads(text)
+        stored = _as_record(table)
         version, rows = stored.get("version", FORMAT_VERSION), stored["phases_deg"]
-        check_version(version, supported=FORMAT_VERSION, what=str(path))
+        check_version(version, supported=FORMAT_VERSION, what=source)
         for k, row in enumerate(rows):
             if len(row) != len(rows[0]):
                 raise ValueError(f"ragged: row {k} has {len(row)} phases, row 0 {len(rows[0])}")
@@ -154,14 +161,35 @@ def _read_json(path: PathLike) -> PhaseTable:
             raise ValueError("a phase is not a finite number")
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as why:
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+        IndexError,
+    ) as why:
         raise InputError(
-            f"{path} is not a phase table ({why}). It needs phases_deg, with a list for each row, "
-            "and receiver_deg, as `phasecycle design --out` writes them."
+            f"{source} is not a phase table ({why}). It needs phases_deg, with a list for each "
+            "row, and receiver_deg; or a line for each row, with the receiver last."
         ) from None
-    _check_size(len(phases), phases.shape[1] + 1, str(path))
+    _check_size(len(phases), phases.shape[1] + 1, source)
     sequence = str(stored["sequence"]) if "sequence" in stored else None
-    return PhaseTable(frozen(phases), frozen(receiver), "degrees", str(path), sequence=sequence)
+    return PhaseTable(frozen(phases), frozen(receiver), "degrees", source, sequence=sequence)
+
+
+def _as_record(table: Any) -> Any:
+    if isinstance(table, str | os.PathLike):
+        return json.loads(read_text(table))
+    if isinstance(table, Mapping) and "phases_deg" in table:
+        return table
+    if isinstance(table, Mapping) or hasattr(table, "columns"):
+        names = [name for name in table if not _ROW.fullmatch(str(name).lower())]
+        names.sort(key=lambda name: _is_receiver(str(name)))
+        table = np.column_stack([table[name] for name in names])
+    columns = np.asarray(table, dtype=float)
+    return {"phases_deg": columns[..., :-1], "receiver_deg": columns[..., -1]}
 
 
 def _is_receiver(cell: str) -> bool:

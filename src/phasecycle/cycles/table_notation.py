@@ -10,6 +10,7 @@ import numpy as np
 from phasecycle.arrays import Floats
 from phasecycle.delimited import Table, numerals
 from phasecycle.errors import InputError, some
+from phasecycle.messages import option
 
 _AXES = {"x": 0.0, "y": 90.0, "+x": 0.0, "+y": 90.0, "-x": 180.0, "-y": 270.0}
 _SIGNS = {"+": 0.0, "-": 180.0}
@@ -21,7 +22,10 @@ _CODES: dict[str, dict[float, float]] = {
 }
 NOTATIONS = ("degrees", "radians", *_CODES)
 _UNITS = {"degrees": r"deg(?:rees?)?|°", "radians": r"rad(?:ians?)?", "signs": r"signs?|weights?"}
-_REMEDY = "with --notation, or in a first line such as '# notation: quadrants'"
+
+
+def _remedy() -> str:
+    return f"with {option('notation')}, or in a first line such as '# notation: quadrants'"
 
 
 def _plain(cell: str) -> str:
@@ -110,7 +114,7 @@ def guess_pulse_notation(block: Block) -> str:
             if 0 < max(abs(block.numbers[cell]) for cell in set(block.table.texts(k))) <= 3:
                 raise InputError(
                     f"{block.table.source}: {block.table.label(k)} looks like signs or quadrants "
-                    f"beside degrees. Keep to one notation, or state it {_REMEDY}."
+                    f"beside degrees. Keep to one notation, or state it {_remedy()}."
                 )
         return "degrees"
     if values <= {1, -1}:
@@ -120,7 +124,7 @@ def guess_pulse_notation(block: Block) -> str:
     choice = "quadrants or bits" if values == {0, 1} else "degrees, radians or another unit"
     raise InputError(
         f"{block.table.source}: the phases {some(f'{v:g}' for v in sorted(values))} could be "
-        f"{choice}. Correct any slip, or state the notation {_REMEDY}."
+        f"{choice}. Correct any slip, or state the notation {_remedy()}."
     )
 
 

@@ -1,8 +1,9 @@
 """Prove what a cycle lets through, at any length, without listing the pathways."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,19 +11,25 @@ from phasecycle.arrays import phasor
 from phasecycle.cycles.base import BinaryCycle, Cycle, WindingCycle
 from phasecycle.cycles.design import Design
 from phasecycle.cycles.registry import CYCLES
+from phasecycle.cycles.table_file import TableLike
 from phasecycle.errors import InputError
-from phasecycle.files import PathLike
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.pathways import faults
 from phasecycle.pathways.counting import Family, Tally, counter, direct_weight
 from phasecycle.pathways.pulse_sets import PulseSets, pulse_sets
 from phasecycle.pathways.subject import DesignLike, Subject, resolve
 from phasecycle.pathways.verdict import recovery_verdict, train_verdict
 from phasecycle.pathways.weights import ZERO_WEIGHT
-from phasecycle.units import exact_digits, json_count
+from phasecycle.result import Result
+from phasecycle.sequences import Train
+from phasecycle.units import exact_digits, format_rows, json_count
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-@dataclass(frozen=True, repr=False)
-class CycleCheck:
+@dataclass(frozen=True)
+class CycleCheck(Result):
     """What a cycle lets through of the 3^m pathways that end at the detected order.
 
     A value is None where it does not apply, or where a table is too irregular to determine it.
@@ -64,16 +71,30 @@ class CycleCheck:
     z_cancels: bool | None
     pulse_sets: PulseSets | None
     verdict: str
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     @property
     def hpo_ratio(self) -> float | None:
         """The share of the non-empty sets of pulses 2..m that a 0°/180° cycle cancels."""
         return self.pulse_sets.hpo_ratio if self.pulse_sets else None
 
-    def __repr__(self) -> str:
-        # The counts may have more digits than Python will print.
-        return f"<CycleCheck of {self.cycle}, m = {self.pulses}: {self.verdict}>"
+    def __str__(self) -> str:
+        name = self.sequence or "a train"
+        rows = format_rows(self.rows)
+        return f"{name}, m = {self.pulses}, under {self.cycle}: {rows}\n{self.verdict}"
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The findings. Counts are floats here, infinite past 1e308 and NaN where unknown."""
+        import xarray as xr
+
+        counts = ("rows", "surviving", "surviving_via_z", "squared_weight", "squared_weight_via_z")
+        flags = ("baseline_cancels", "t1_recovery_cancels", "z_cancels")
+        values = {
+            key: getattr(self, key) for key in (*counts, "direct_weight", "hpo_ratio", *flags)
+        }
+        return xr.Dataset(
+            {key: np.nan if v is None else float(Decimal(v)) for key, v in values.items()}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON values. JSON readers round large integers, so counts are decimal strings."""
@@ -87,7 +108,7 @@ class CycleCheck:
                 "rows": json_count(self.rows),
                 "hpo_ratio": self.hpo_ratio,
                 "pulse_sets": self.pulse_sets and self.pulse_sets.to_dict(),
-                "warnings": list(self.warnings),
+                **warning_record(self.warnings),
             }
         )
 
@@ -95,43 +116,47 @@ class CycleCheck:
 def check(
     design: "DesignLike | None" = None,
     *,
-    table: PathLike | None = None,
+    table: TableLike | None = None,
     notation: str | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> CycleCheck:
     """Count what a cycle lets through, and diagnose a faulty table.
 
     Args:
         design: A ``Design``, or an experiment. It may be left out if there is a table.
-        table: A file with a phase table, which takes the place of the design's cycle.
+        table: A phase table, which takes the place of the design's cycle: a file, or an array or
+            DataFrame in degrees of shape (rows, m + 2), with the receiver last.
         notation: degrees, radians, quadrants, signs, bits or axes, where the table leaves it open.
+        progress: Called with the fraction done.
+
+    Returns:
+        The exact counts of what passes, a verdict, and the faults of a table as warnings.
 
     Examples:
-        >>> import phasecycle as pc
         >>> result = check(pc.design("cpmg", 8, cycle="hadamard"))
         >>> result.surviving, result.surviving_via_z
         (560, 304)
     """
-    return check_subject(resolve(design, table, notation))
+    return check_subject(resolve(design, table, notation), progress)
 
 
-def table_warnings(design: Design) -> tuple[str, ...]:
+def table_warnings(design: Design) -> tuple[CodedWarning, ...]:
     """The faults of a user's own table, for the verbs that play it or combine by it."""
     if design.cycle.kind in CYCLES:
         return ()
     try:
         found = check_subject(Subject(design)).warnings
     except InputError as error:
-        found = (f"it could not be checked: {error}",)
-    return tuple(f"the phase table: {fault}" for fault in found)
+        found = (CodedWarning("table-unchecked", f"it could not be checked: {error}"),)
+    return tuple(fault.about("the phase table") for fault in found)
 
 
-def check_subject(subject: Subject) -> CycleCheck:
+def check_subject(subject: Subject, progress: Callable[[float], None] | None = None) -> CycleCheck:
     """:func:`check`, once its arguments are resolved."""
     sequence, cycle = subject.design.sequence, subject.design.cycle
     tally = counter(cycle)
     # Magnetisation that regrows in an interval goes on like a pathway that was along z till then.
-    excitation = int(sequence.is_recovery)
-    everything, regrown = tally(Family()), tally(Family(start=excitation + 1))
+    everything, regrown = tally(Family()), tally(Family(start=sequence.excitation + 1))
     via_z = everything.without(tally(Family(with_z=False)))
     direct = direct_weight(cycle, sequence.direct_orders())
     magnitude = round(abs(direct), 12)
@@ -141,8 +166,9 @@ def check_subject(subject: Subject) -> CycleCheck:
         for name, cancels in (("a baseline", baseline), ("T1 recovery", regrown.cancels))
         if cancels is False
     ]
-    slips = _table_slips(subject, magnitude, everything)
-    if sequence.is_recovery:
+    slips = [] if cycle.kind in CYCLES else _table_slips(subject, magnitude, everything)
+    is_train = isinstance(sequence, Train)
+    if not is_train:
         unwanted = everything.without(tally(Family(start=1, with_z=False)))
         verdict = recovery_verdict(magnitude, unwanted, uncancelled, slips)
     else:
@@ -166,7 +192,7 @@ def check_subject(subject: Subject) -> CycleCheck:
         baseline_cancels=baseline,
         t1_recovery_cancels=regrown.cancels,
         z_cancels=tally(Family(detected=0)).cancels,
-        pulse_sets=None if sequence.is_recovery else pulse_sets(cycle),
+        pulse_sets=pulse_sets(cycle, progress) if is_train else None,
         verdict=verdict,
         warnings=tuple(slips),
     )
@@ -180,7 +206,7 @@ def _baseline_cancels(cycle: Cycle) -> bool:
     return bool(abs(phasor(cycle.receiver_deg()).mean()) <= ZERO_WEIGHT)
 
 
-def _table_slips(subject: Subject, direct: float, everything: Tally) -> list[str]:
+def _table_slips(subject: Subject, direct: float, everything: Tally) -> list[CodedWarning]:
     if isinstance(subject.design.cycle, BinaryCycle | WindingCycle):
         return []
     slips = list(faults.receiver_faults(subject)) if direct < 1 else []

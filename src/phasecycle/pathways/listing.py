@@ -1,20 +1,26 @@
 """List the pathways of a short sequence: where each echoes, how strong it is and what passes."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phasecycle.arrays import Complexes, Floats, Ints, frozen, phasor
 from phasecycle.cycles.design import Design
+from phasecycle.cycles.table_file import TableLike
 from phasecycle.errors import InputError, choose
-from phasecycle.files import PathLike
+from phasecycle.messages import CodedWarning, warning_record
+from phasecycle.pathways.checking import table_warnings
 from phasecycle.pathways.counting import MAX_LISTED_PULSES, MAX_LISTED_WORK
 from phasecycle.pathways.subject import DesignLike, resolve
 from phasecycle.pathways.weights import ORDERS, ZERO_WEIGHT, RowPhases, every_weight
-from phasecycle.sequences import PulseSequence
+from phasecycle.result import Result
+from phasecycle.sequences import InversionRecovery, PulseSequence, Train
 from phasecycle.units import format_count
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SELECTIONS = ("echoes", "overlapping", "surviving", "all")
 MAX_ROW_PHASES = 2**22
@@ -64,7 +70,7 @@ class Pathway:
 
 
 @dataclass(frozen=True)
-class PathwayList:
+class PathwayList(Result):
     """Some of a design's 3^m pathways, with counts that cover them all.
 
     Attributes:
@@ -76,6 +82,7 @@ class PathwayList:
         overlapping: How many unwanted echoes fall on the wanted one.
         overlapping_surviving: How many of those the cycle does not cancel.
         nearest_echo: How far the nearest other echo lies from the wanted one, as a fraction of t.
+        warnings: What is amiss with the sequence or the table.
     """
 
     design: Design = field(repr=False)
@@ -86,6 +93,31 @@ class PathwayList:
     overlapping: int
     overlapping_surviving: int
     nearest_echo: float | None
+    warnings: tuple[CodedWarning, ...] = ()
+
+    def __str__(self) -> str:
+        sequence = self.design.sequence
+        lines = [
+            f"{sequence.kind}, m = {sequence.pulses}, under {self.design.cycle.kind}, flip error "
+            f"{self.flip:g}: {3**sequence.pulses:,} pathways, {self.echoes:,} with an echo",
+            f"Unwanted echoes on the wanted one: {self.overlapping:,}, of which the cycle passes "
+            f"{self.overlapping_surviving:,}.",
+        ]
+        if self.nearest_echo is not None:
+            lines.append(f"The nearest other echo is {self.nearest_echo:.4g} t away.")
+        return "\n".join(lines)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """An entry for each listed pathway, labelled by its orders, as in ``+0+``."""
+        import xarray as xr
+
+        kinds = {"echo_position": float, "amplitude": complex, "weight": complex}
+        columns = {
+            key: ("orders", np.array([getattr(each, key) for each in self.pathways], dtype=kind))
+            for key, kind in (kinds | {"direct": bool, "overlaps": bool}).items()
+        }
+        labels = ["".join("0+-"[order] for order in each.orders) for each in self.pathways]
+        return xr.Dataset(columns, {"orders": labels})
 
     def row_phases_deg(self) -> Floats:
         """The phase that each row's shifts give each pathway's signal, shape (R, pathways)."""
@@ -106,13 +138,14 @@ class PathwayList:
             "cycle": self.design.cycle.kind,
             **{key: value for key, value in vars(self).items() if key != "design"},
             "pathways": [pathway.to_dict() for pathway in self.pathways],
+            **warning_record(self.warnings),
         }
 
 
 def list_pathways(
     design: DesignLike,
     *,
-    table: PathLike | None = None,
+    table: TableLike | None = None,
     notation: str | None = None,
     flip: float = 0.0,
     show: str = "echoes",
@@ -123,15 +156,17 @@ def list_pathways(
 
     Args:
         design: A ``Design``, or an experiment.
-        table: A file with a phase table, which takes the place of the design's cycle.
+        table: A phase table as ``check`` takes it, in the place of the design's cycle.
         notation: The table's notation, where it leaves that open.
-        flip: Every pulse is instantaneous and turns by (1 + flip) times its nominal angle.
+        flip: Every pulse is on resonance and rotates by (1 + flip) times its nominal angle.
         show: Which to list: ``echoes``, ``overlapping``, ``surviving`` or ``all``.
         window: Echoes within this fraction of t of the wanted one count as overlapping it.
         convention: ``"p"`` negates the orders, so that −1 is detected, as is usual in NMR.
 
+    Returns:
+        The chosen pathways, each with its echo, its amplitude and the cycle's weight for it.
+
     Examples:
-        >>> import phasecycle as pc
         >>> [pathway.echo_tau for pathway in list_pathways(pc.design("cpmg", 2)).pathways]
         [1.0, 1.0, 2.0, 3.0]
     """
@@ -167,7 +202,8 @@ def list_pathways(
         echoes=int(echoes.sum()),
         overlapping=int(np.sum(overlaps & ~direct)),
         overlapping_surviving=int(np.sum(overlaps & ~direct & (weights != 0))),
-        nearest_echo=float(apart.min()) if len(apart) and not sequence.is_recovery else None,
+        nearest_echo=float(apart.min()) if len(apart) and isinstance(sequence, Train) else None,
+        warnings=(*table_warnings(played), *played.warnings),
     )
 
 
@@ -178,7 +214,7 @@ def echo_label(result: PathwayList, pathway: Pathway) -> str:
     if pathway.echo_position is not None:
         return f"{pathway.echo_position:.4g} t"
     first, second = (order * _sign(result.convention) for order in pathway.orders[:2])
-    if result.design.sequence.is_recovery and first < 0:
+    if isinstance(result.design.sequence, InversionRecovery) and first < 0:
         return ("T + τ", "T", "T − τ")[second + 1]
     return "none"
 
@@ -200,7 +236,7 @@ def _check_request(design: Design, flip: float, window: float) -> None:
         raise InputError(f"flip is a fraction from -1 to 1, not {flip}. 10 % short is -0.1.")
     if not 0 <= window <= 1:
         raise InputError(f"window is a fraction of the total time, from 0 to 1, not {window}.")
-    if window and design.sequence.is_recovery:
+    if window and isinstance(design.sequence, InversionRecovery):
         raise InputError("an inversion recovery has no total time. Leave the window out.")
 
 
@@ -208,18 +244,8 @@ def _amplitudes(sequence: PulseSequence, orders: Ints, flip: float) -> Complexes
     """The product of the elements of each pulse's rotation, in the basis (M−, Mz, M+)."""
     amplitudes = np.full(len(orders), 1 / sequence.ideal_phasor())
     before = np.zeros(len(orders), dtype=np.int64)
-    for turn, phase, after in zip(
-        phasor(sequence.flips_deg * (1 + flip)), sequence.phases_deg, orders.T, strict=True
-    ):
-        kept, swapped, tipped = (1 + turn.real) / 2, (1 - turn.real) / 2, 1j * turn.imag
-        about_x = np.array(
-            [
-                [kept, tipped, swapped],
-                [tipped / 2, turn.real, -tipped / 2],
-                [swapped, -tipped, kept],
-            ]
-        )
-        rotation = about_x * phasor(phase * np.subtract.outer(ORDERS, ORDERS))
+    for pulse, phase, after in zip(sequence.played, sequence.phases_deg, orders.T, strict=True):
+        rotation = pulse.rotation(1 + flip) * phasor(phase * np.subtract.outer(ORDERS, ORDERS))
         amplitudes *= rotation[after + 1, before + 1]
         before = after
     return amplitudes + 0.0
@@ -227,7 +253,7 @@ def _amplitudes(sequence: PulseSequence, orders: Ints, flip: float) -> Complexes
 
 def _delays(sequence: PulseSequence, orders: Ints) -> Floats:
     """When each pathway refocuses after the last pulse, in units of t, or of τ in a recovery."""
-    if sequence.is_recovery:
+    if isinstance(sequence, InversionRecovery):
         # The recovery time is swept, so an echo that depends on it has no fixed place.
         return np.where(orders[:, 0], np.copysign(np.inf, -orders[:, 0]), -orders[:, 1])
     return -(orders[:, :-1] @ np.diff([0.0, *sequence.positions]))
@@ -242,6 +268,7 @@ def _echo_places(
         known = echoes & np.isfinite(values) & applies
         return [v if k else None for v, k in zip(values.tolist(), known.tolist(), strict=True)]
 
-    has_tau = sequence.is_recovery or sequence.equally_spaced
-    taus = np.round(delays * (1 if sequence.is_recovery else 2 * sequence.pulses))
-    return where(not sequence.is_recovery, np.round(delays, 14)), where(has_tau, taus)
+    if isinstance(sequence, InversionRecovery):
+        return where(False, delays), where(True, np.round(delays))
+    taus = np.round(delays * 2 * sequence.pulses)
+    return where(True, np.round(delays, 14)), where(sequence.equally_spaced, taus)

@@ -3,6 +3,7 @@
 A set is cancelled when the product of its pulses' ± columns sums to zero over the rows.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,12 +48,12 @@ class PulseSets:
         }
 
 
-def pulse_sets(cycle: Cycle) -> PulseSets | None:
+def pulse_sets(cycle: Cycle, progress: Callable[[float], None] | None = None) -> PulseSets | None:
     """None if m = 1, if the shifts are not all 0°/180°, or if the table is too irregular."""
     subsets = _surviving_subsets(cycle) if cycle.pulses >= FIRST_PULSE else None
     if subsets is None:
         return None
-    counts = subsets.by_size()
+    counts = subsets.by_size(progress)
     shares, sets = [], 1
     for size, count in enumerate(counts):
         shares.append(count / sets)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
 from phasecycle.cycles.design import Design
-from phasecycle.cycles.table_file import PhaseTable, read_phase_table
+from phasecycle.cycles.table_file import PhaseTable, TableLike, read_phase_table
 from phasecycle.errors import InputError
-from phasecycle.files import PathLike
 from phasecycle.sequences import SEQUENCES, PulseSequence, make_sequence
 
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ class Subject:
     sequence_known: bool = True
 
 
-def resolve(design: "DesignLike | None", table: PathLike | None, notation: str | None) -> Subject:
+def resolve(design: "DesignLike | None", table: TableLike | None, notation: str | None) -> Subject:
     """``table`` replaces the cycle of ``design``. Alone, it belongs to a train of its length."""
     given = None if design is None else as_design(design)
     if table is None:
@@ -35,7 +34,11 @@ def resolve(design: "DesignLike | None", table: PathLike | None, notation: str |
         return Subject(given)
     pulses = given.sequence.pulses if given else None
     written = read_phase_table(table, pulses=pulses, notation=notation)
-    known = given.sequence if given else _stated_sequence(written)
+    return tabled(written, given.sequence if given else _stated_sequence(written))
+
+
+def tabled(written: PhaseTable, known: PulseSequence | None) -> Subject:
+    """A table for a sequence or, if none is known, for a train of its length."""
     sequence = known or make_sequence("cp", written.pulses)
     return Subject(Design(sequence, written.cycle(sequence)), written, known is not None)
 

@@ -4,7 +4,7 @@ The subsets that sum to zero are a linear code, so MacWilliams' identity gives t
 the 2**rank words of its dual.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -33,7 +33,7 @@ class Subsets:
                 f"counting stops at 2^{MAX_RANK}. Check a shorter cycle."
             )
 
-    def by_size(self) -> list[int]:
+    def by_size(self, progress: Callable[[float], None] | None = None) -> list[int]:
         """How many of the subsets have 0, 1, ..., n members."""
         n = len(self._vectors)
         counts = [0] * (n + 1)
@@ -42,7 +42,10 @@ class Subsets:
                 counts[target.bit_count()] += 1
             return counts
         factors = self._dual_weights
-        for weight in {min(weight, n - weight) for weight in factors}:
+        weights = {min(weight, n - weight) for weight in factors}
+        for done, weight in enumerate(weights):
+            if progress:
+                progress(done / len(weights))
             # The weight n − w has the same coefficients but for the sign of the odd ones.
             own, mirror = factors.get(weight, 0), factors.get(n - weight, 0) * (2 * weight != n)
             by_parity = own + mirror, own - mirror

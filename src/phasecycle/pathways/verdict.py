@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from decimal import Decimal
 
+from phasecycle.messages import verb
 from phasecycle.pathways.counting import Tally
 from phasecycle.units import format_count
 
-_AUDIT = "Counting is not weighing: run `phasecycle audit` to see what this does to T2."
+
+def _audit() -> str:
+    return f"Counting is not weighing: run {verb('audit')} to see what this does to T2."
 
 
 def format_weight(weight: Decimal) -> str:
@@ -25,20 +28,20 @@ def train_verdict(
     if direct < 1 or slips:
         return _faulty(direct, everything, slips)
     if everything.count is None or via_z.count is None or not everything.whole:
-        return f"The direct pathway passes in full. {_partial(everything)} {_AUDIT}"
+        return f"The direct pathway passes in full. {_partial(everything)} {_audit()}"
     others = everything.count - 1
     if not others:
         passes = (
             "Only the direct pathway passes, at any flip error, if the phases are played exactly"
         )
-        advice = "It loses signal at each imperfect pulse: `phasecycle audit` shows how much."
+        advice = f"It loses signal at each imperfect pulse: {verb('audit')} shows how much."
         return f"{passes}{_also(uncancelled)}. {advice}"
     if not via_z.count:
         passes = f"No pathway through z passes, but {_pathways(others, 'other transverse')}"
-        return f"{passes} beside the direct one{_also(uncancelled)}. {_AUDIT}"
+        return f"{passes} beside the direct one{_also(uncancelled)}. {_audit()}"
     return (
         f"Beside the direct one, {_pathways(others, 'unwanted')}, {format_count(via_z.count)} by "
-        f"way of z, which can make T2 look too long{_also(uncancelled)}. {_AUDIT}"
+        f"way of z, which can make T2 look too long{_also(uncancelled)}. {_audit()}"
     )
 
 

@@ -18,7 +18,6 @@ _DRAWN_BY = {
     "calibration": "calibration",
     "cycles": "design",
     "example": "demo",
-    "experiment": "design",
     "exporters": "export",
     "fitting.scaling": "scaling",
     "fitting": "fit",

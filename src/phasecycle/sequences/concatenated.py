@@ -12,7 +12,10 @@ from phasecycle.sequences.trains import Train, agreed_count, even_positions, tra
 
 
 def cdd(request: Request) -> Train:
-    """XY4 within XY4, symmetric in time so that no two pulses coincide: m = 4, 20, 84, …"""
+    """XY4 within XY4, m = 4, 20, 84, …, in the form that is symmetric in time.
+
+    No two of its pulses coincide (Souza, Álvarez and Suter, PRA 85, 032306).
+    """
     positions, phases = np.empty(0), np.empty(0)
     outer = even_positions(4)
     for _ in range(_level(request, lambda level: (4 ** (level + 1) - 4) // 3)):

@@ -17,12 +17,36 @@ def _text(name: str) -> str:
 
 
 def load_preset(name: str = "example") -> Experiment:
-    """A shipped experiment: example, cu-mnt, cof-5, nv, glycine, ion or transmon."""
+    """A shipped experiment, to run as it is or to change with ``replace``.
+
+    Args:
+        name: example, or one of the paper's cu-mnt, cof-5, nv, glycine, ion and transmon.
+
+    Returns:
+        The experiment, with its times in seconds.
+
+    Examples:
+        >>> load_preset("ion").sample.t1
+        1.0
+    """
     return build_experiment(tomllib.loads(_text(name)))
 
 
 def init(
     path: PathLike = "experiment.toml", *, preset: str = "example", overwrite: bool = False
 ) -> Path:
-    """Write a commented experiment file to start from; see ``load_preset`` for the names."""
+    """Write a commented experiment file to start from.
+
+    Args:
+        path: The TOML file.
+        preset: A name that ``load_preset`` takes.
+        overwrite: Replace a file that exists.
+
+    Returns:
+        The path of the file.
+
+    Examples:
+        >>> init("mine.toml", preset="nv").name
+        'mine.toml'
+    """
     return write_text(path, _text(preset), overwrite=overwrite)
