@@ -94,7 +94,7 @@ def with_gap():
         (measurement(with_gap(), row=None, time=TIMES), "rows 7 .* missing at some points"),
         (measurement(ROWS[:9], y=None, time=TIMES), "10 rows, and the axis y has 9"),
         (measurement(ROWS[:8], repeat=None, time=TIMES), "look like un-summed rows"),
-        (measurement(ROWS.ravel(), x=None), "--rows interleaved"),
+        (measurement(ROWS.ravel(), x=None), 'rows="interleaved"'),
         (measurement(ROWS.ravel()[:-1], time=("s", np.tile(TIMES[1], 10)[:-1])), r"2.6e-05 \(9\)"),
     ],
 )
@@ -157,7 +157,7 @@ def test_stated_receiver_phases_and_their_sense():
 def test_rows_whose_receiver_the_instrument_has_applied():
     signs = (-1.0) ** np.arange(10)[:, None]
     data = measurement(simulate_rows(COGWHEEL).data.values * signs, row=None, time=TIMES)
-    assert says(analyze(data, experiment=COGWHEEL).warnings, "--receiver 0")
+    assert says(analyze(data, experiment=COGWHEEL).warnings, "receiver_deg=[0]")
     assert analyze(data, experiment=COGWHEEL, receiver_deg=[0]).time_constant_s == TRUE
 
 

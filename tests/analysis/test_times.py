@@ -16,7 +16,7 @@ def stored(time, unit="s", signal=DECAY, **settings):
 def test_an_unstated_axis_is_fitted_as_stored_with_a_warning():
     result = analyze(stored(TIME))
     assert (result.time_constant_s, result.axis) == (TRUE, "stored")
-    assert says(result.warnings, "--axis tau")
+    assert says(result.warnings, 'axis="tau"')
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_every_way_to_state_the_times(data, options):
         (stored(TIME * 1.3e6, ""), {"experiment": PLAYED}, "in no unit matches"),
         (stored(TIME / 2), {"axis": "tau"}, "1 was assumed"),
         (stored(TIME / 2, time_axis="total"), {"axis": "tau"}, "overrides the file"),
-        (stored(TIME), {"axis": "total", "time_unit": "ms"}, "--time-unit is ignored"),
+        (stored(TIME), {"axis": "total", "time_unit": "ms"}, "time_unit is ignored"),
         (stored(TIME, time_axis="total"), {"experiment": experiment()}, "not the experiment's"),
         (stored(TIME), {"axis": "total", "t1": "3 us"}, "exceeds 2·T1"),
         (stored(TIME, signal=np.where(TIME < 2e-5, DECAY, np.nan)), {}, "10 points have no value"),
@@ -66,7 +66,7 @@ def test_doubts_about_the_times(data, options, words):
 @pytest.mark.parametrize(
     ("data", "options", "words"),
     [
-        (stored(TIME, ""), {}, "--time-unit"),
+        (stored(TIME, ""), {}, "time_unit"),
         (stored(TIME, ""), {"time_unit": "gauss"}, "not a time"),
         (measurement(DECAY, field=("T", TIME)), {"time_unit": "s"}, "field .* not a time"),
         (stored(TIME * 1.3), {"experiment": PLAYED}, "neither the total times nor"),
@@ -77,12 +77,12 @@ def test_doubts_about_the_times(data, options, words):
             {"experiment": experiment()},
             "40 points and the experiment 10",
         ),
-        (stored(TIME), {"experiment": PLAYED, "pulses": 2}, "--pulses is 2"),
+        (stored(TIME), {"experiment": PLAYED, "pulses": 2}, "pulses is 2"),
         (stored(TIME), {"experiment": experiment(kind="udd"), "axis": "tau"}, "no meaning for udd"),
-        (stored(TIME), {"pulses": 0}, "whole number"),
+        (stored(TIME), {"pulses": 0}, "from 1 to"),
         (stored(TIME), {"t1": "3"}, "no unit"),
         (stored(TIME), {"fit_range": "2:20"}, "no unit"),
-        (stored(TIME), {"window": "2:20"}, "--fit-range"),
+        (stored(TIME), {"window": "2:20"}, "fit_range"),
         (stored(TIME), {"select": {"tme": 0}}, "Did you mean 'time'"),
         (stored(TIME, signal=5 * DECAY), {"shots": 100}, "probabilities"),
     ],
@@ -94,7 +94,7 @@ def test_refusals(data, options, words):
 
 def test_the_start_of_the_axis_matters_to_a_stretched_fit():
     data = stored(TIME - TIME[0], signal=np.exp(-((TIME / T2) ** 2)), time_axis="total")
-    assert says(analyze(data, model="stretched").notes, "--start")
+    assert says(analyze(data, model="stretched").notes, "with start")
     result = analyze(data, model="stretched", start="0.5 us")
     assert (result.time_constant_s, result.stretch) == (TRUE, pytest.approx(2))
 
@@ -108,7 +108,7 @@ def test_an_unexplained_recovery_is_not_called_t2():
     data = stored(TIME, signal=1j * (1 - DECAY))
     result = analyze(data)
     assert (result.quantity, result.decay.values) == ("T", pytest.approx(1 - DECAY))
-    assert says(analyze(data, axis="total").notes, "--axis recovery")
+    assert says(analyze(data, axis="total").notes, 'axis="recovery"')
 
 
 def test_extra_axes_are_fitted_slice_by_slice_or_selected():

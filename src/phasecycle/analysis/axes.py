@@ -1,16 +1,22 @@
 """What each axis of a measurement is for: selection, channels, and the one that decays."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from phasecycle.analysis.settings import Remarks, Settings
+from phasecycle.analysis.settings import Log, Settings
 from phasecycle.errors import InputError, choose, some
-from phasecycle.experiment.model import Experiment
 from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TIME, TRANSIENT, Measurement
+from phasecycle.messages import option, spelled
+
+if TYPE_CHECKING:
+    from phasecycle.experiment.model import Experiment
 
 _QUADRATURE_NAMES = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i", "q"))
 
@@ -34,16 +40,16 @@ def changed(measurement: Measurement, method: str, *arguments: Any) -> Measureme
     return replace(measurement, data=data, errors=errors)  # type: ignore[arg-type]
 
 
-def position(measurement: Measurement, dim: str, wanted: int | str) -> int:
+def position(dim: str, entries: ArrayLike, wanted: object) -> int:
     """The place along ``dim`` that a user named by its number, or for a channel by its name."""
-    values = measurement.data[dim].values
+    values = np.asarray(entries)
     try:
         index = int(str(wanted))
     except ValueError:
         if values.dtype.kind not in "UO":
             raise InputError(
-                f"--select takes a position along {dim}, counted from 0 (-1 is the last), "
-                f"not {wanted!r}."
+                f"{option('select')} takes a position along {dim}, counted from 0 (-1 is the "
+                f"last), not {wanted!r}."
             ) from None
         labels = [str(value) for value in values]
         return labels.index(choose(dim, str(wanted), labels))
@@ -58,27 +64,29 @@ def position(measurement: Measurement, dim: str, wanted: int | str) -> int:
 def positions(measurement: Measurement, settings: Settings) -> dict[str, int]:
     """The place selected along each named axis, and the channel that the file calls its signal."""
     dims, metadata = names(measurement), measurement.metadata
-    chosen = {choose("axis", name, dims): wanted for name, wanted in settings.select.items()}
+    chosen = {
+        choose("axis", name, dims): wanted for name, wanted in (settings.select or {}).items()
+    }
     spoken_for = CHANNEL in (*chosen, settings.rows) or metadata.get("alternating")
     if CHANNEL in dims and "signal_channel" in metadata and not spoken_for:
         labels = [str(label) for label in measurement.data[CHANNEL].values]
         chosen[CHANNEL] = labels.index(metadata["signal_channel"])
-    return {dim: position(measurement, dim, wanted) for dim, wanted in chosen.items()}
+    return {dim: position(dim, measurement.data[dim], wanted) for dim, wanted in chosen.items()}
 
 
-def channel_weights(measurement: Measurement, remarks: Remarks) -> xr.DataArray | None:
+def channel_weights(measurement: Measurement, log: Log) -> xr.DataArray | None:
     """Factors that join two channels into one signal, if they are two halves of one."""
     data = measurement.data
     if data.sizes.get(CHANNEL) != 2:
         return None
     first, second = (str(name) for name in data[CHANNEL].values)
     if measurement.metadata.get("alternating"):
-        remarks.notes.append(f"the signal is the difference of channels {first} and {second}.")
+        log.note(f"the signal is the difference of channels {first} and {second}.")
         return xr.DataArray([1.0, -1.0], dims=CHANNEL)
     # SpecMan calls its two detector channels a and b. In a table those may be two samples.
     pairs = (*_QUADRATURE_NAMES, *[("a", "b")] * (measurement.format.lower() == "specman"))
     if data.dtype.kind != "c" and (first.lower(), second.lower()) in pairs:
-        remarks.notes.append(f"channels {first} and {second} are the real and imaginary parts.")
+        log.note(f"channels {first} and {second} are the real and imaginary parts.")
         return xr.DataArray([1, 1j], dims=CHANNEL)
     return None
 
@@ -92,7 +100,7 @@ def as_trains(
         return None
     if experiment is None:
         counted = ECHO in dims and TIME in dims and not unit(measurement, ECHO)
-        timed = settings.pulses or measurement.time_axis in ("total", "tau")
+        timed = settings.m or measurement.time_axis in ("total", "tau", "spacing")
         return measurement if counted and timed else None
     free = [dim for dim in dims if dim not in (CHANNEL, ROW, REPEAT, settings.rows)]
     one_train = len(experiment.times_s) == 1
@@ -131,8 +139,9 @@ def sweep_axis(measurement: Measurement, experiment: Experiment | None, settings
     if unit(measurement, dim) not in ("s", "") or measurement.data[dim].dtype.kind not in "fiu":
         kind = unit(measurement, dim) or "words"
         raise InputError(
-            f"the swept axis is {dim} (in {kind}), not a time, so there is no decay to fit. "
-            "Check the file with `phasecycle inspect`; --along names another axis."
+            f"the swept axis is {dim} (in {kind}), not a time, so there is no decay to fit. Check "
+            f"the file with {spelled(python='`read()`', shell='`phasecycle inspect`')}; "
+            f"{option('along')} names another axis."
         )
     return dim
 
@@ -152,8 +161,16 @@ def _likeliest_sweep(
     if candidates := timed or swept or last_resort or free:
         return candidates[-1]
     raise InputError(
-        f"there is no axis to fit along{f' (only {some(dims)})' * bool(dims)}. Select less, or "
-        "name one with --along."
+        f"there is no axis to fit along{f' (only {some(dims)})' if dims else ''}. Select less, or "
+        f"name one with {option('along')}."
+    )
+
+
+def describe(where: Mapping[str, Any]) -> str:
+    """The values of some axes in words."""
+    return ", ".join(
+        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in where.items()
     )
 
 

@@ -1,92 +1,74 @@
-"""Phase and fit the points of a slice, and compare them with the same rows without the cycle."""
+"""Fit a curve, and compare it with the same rows without the cycle."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from phasecycle.analysis import pathway_shares
-from phasecycle.analysis.points import Points
+from phasecycle.analysis.curves import Curve
 from phasecycle.analysis.results import Decay, Uncycled
-from phasecycle.analysis.settings import Settings
+from phasecycle.analysis.settings import Settings, selection
 from phasecycle.analysis.trains import ONE_SPACING, Echoes, fit_trains, several_spacings
-from phasecycle.arrays import Complexes, Floats, frozen, phasor
+from phasecycle.arrays import Floats, frozen, phasor
 from phasecycle.errors import InputError
-from phasecycle.experiment.model import Experiment
 from phasecycle.fitting.decay import Fit, fit_decay
-from phasecycle.fitting.phasing import drift_warnings, find_phase
+from phasecycle.fitting.phasing import drift_warnings
+from phasecycle.messages import option
 
 
-def fit_slice(
-    points: Points, experiment: Experiment | None, settings: Settings, *, rising: bool
-) -> Decay:
-    """Fit one slice: as a decay, or jointly if it holds trains at several spacings."""
-    one_train = points.echo is not None and len(np.unique(points.echo)) > 1
-    if points.echo is not None and one_train and several_spacings(points.time_s, points.echo):
-        return fit_jointly([points], settings)
-    if points.magnitude:
-        phase, signal = 0.0, points.signal
-    else:
-        phase, signal = _phased(points.time_s, points.signal, settings, rising=rising)
-    values = np.abs(signal) if points.magnitude else signal.real
-    fit, errors = _fit(points, values, points.variance, settings)
-    fitted = fit.curve(points.time_s)
-    warnings = [*fit.warnings, *[ONE_SPACING] * one_train]
-    if not points.magnitude:
+def fit_curve(curve: Curve, settings: Settings) -> Decay:
+    """Fit one curve: as a decay, or jointly if it holds trains at several spacings."""
+    if curve.echo is not None and curve.along_train and several_spacings(curve.time_s, curve.echo):
+        return fit_jointly([curve], settings)
+    fit, errors = _fit(curve, curve.values, curve.variance, settings)
+    fitted = fit.curve(curve.time_s)
+    warnings = [*fit.warnings, *([ONE_SPACING] if curve.along_train else [])]
+    if not curve.magnitude:
         error = fit.stderr_s / fit.time_constant_s
-        warnings += drift_warnings(points.time_s, signal, fitted, error)
-    uncycled = None
-    if experiment and not experiment.sequence.is_recovery:
-        uncycled = _without_cycle(points, signal, experiment, settings)
+        warnings += drift_warnings(curve.time_s, curve.signal, fitted, error)
     return Decay(
-        points.where,
-        frozen(points.time_s),
-        frozen(signal),
-        frozen(values),
-        None if errors is None else frozen(errors),
-        frozen(fitted),
-        phase,
-        fit,
-        tuple(warnings),
-        uncycled=uncycled,
+        where=curve.where,
+        time_s=curve.time_s,
+        signal=curve.signal,
+        values=curve.values,
+        errors=None if errors is None else frozen(errors),
+        fitted=frozen(fitted),
+        phase_deg=curve.phase_deg,
+        fit=fit,
+        warnings=tuple(warnings),
+        uncycled=_without_cycle(curve, settings),
+        pulses=curve.pulses,
+        experiment=curve.experiment,
     )
 
 
-def fit_jointly(sets: Sequence[Points], settings: Settings) -> Decay:
-    """Fit T2 and the loss per pulse to trains. Each set is phased by itself."""
+def fit_jointly(curves: Sequence[Curve], settings: Settings) -> Decay:
+    """Fit T2 and the loss per pulse to trains."""
     if settings.model != "mono":
         raise InputError(
-            "trains at several spacings are fitted with one exponential. Leave --model out, or "
-            "choose one train with --select time=0."
+            f"trains at several spacings are fitted with one exponential. Leave {option('model')} "
+            f"out, or choose one train with {selection('time', 0)}."
         )
-    phases, signals = zip(
-        *(_phased(points.time_s, points.signal, settings) for points in sets), strict=True
-    )
-    trains = [
-        Echoes(
-            points.time_s,
-            _echo_numbers(points),
-            signal.real,
-            None if points.variance is None else np.sqrt(points.variance),
-        )
-        for points, signal in zip(sets, signals, strict=True)
-    ]
+    trains = [Echoes(c.time_s, _echo_numbers(c), c.values, c.errors) for c in curves]
     fit = fit_trains(trains, offset=settings.offset)
     errors = [train.errors for train in trains if train.errors is not None]
+    signal, first = frozen(np.concatenate([curve.signal for curve in curves])), curves[0]
     return Decay(
-        sets[0].where,
-        frozen(np.concatenate([train.time_s for train in trains])),
-        frozen(np.concatenate(signals)),
-        frozen(np.concatenate(signals).real),
-        frozen(np.concatenate(errors)) if len(errors) == len(trains) else None,
-        frozen(fit.fitted()),
-        phases[0],
-        fit,
-        fit.warnings,
+        where=first.where if len(curves) == 1 else {},
+        time_s=frozen(np.concatenate([train.time_s for train in trains])),
+        signal=signal,
+        values=signal.real,
+        errors=frozen(np.concatenate(errors)) if len(errors) == len(trains) else None,
+        fitted=frozen(fit.fitted()),
+        phase_deg=first.phase_deg,
+        fit=fit,
+        warnings=fit.warnings,
         echo=frozen(np.concatenate([train.number for train in trains])),
+        pulses=first.pulses if len(curves) == 1 else None,
+        experiment=first.experiment,
     )
 
 
-def _echo_numbers(points: Points) -> Floats:
+def _echo_numbers(points: Curve) -> Floats:
     """The file's own numbers, or those of a plain list of every echo."""
     if points.echo is not None:
         return points.echo
@@ -104,17 +86,8 @@ def _echo_numbers(points: Points) -> Floats:
     return numbers
 
 
-def _phased(
-    time: Floats, signal: Complexes, settings: Settings, *, rising: bool = False
-) -> tuple[float, Complexes]:
-    phase = settings.phase_deg
-    if phase is None:
-        phase = find_phase(time, signal, rising=rising)
-    return phase, signal * phasor(-phase)
-
-
 def _fit(
-    points: Points, values: Floats, variance: Floats | None, settings: Settings
+    points: Curve, values: Floats, variance: Floats | None, settings: Settings
 ) -> tuple[Fit, Floats | None]:
     """The fit, and the errors that weighted it."""
 
@@ -138,34 +111,35 @@ def _fit(
     return fit, errors
 
 
-def _without_cycle(
-    points: Points, cycled: Complexes, experiment: Experiment, settings: Settings
-) -> Uncycled | None:
-    if points.rows is None or len(points.rows) <= 2:
+def _without_cycle(curve: Curve, settings: Settings) -> Uncycled | None:
+    experiment = curve.experiment
+    if not experiment or curve.quantity != "T2" or curve.rows is None or len(curve.rows) <= 2:
         return None
-    if points.echo is not None and np.any(points.echo != experiment.sequence.pulses):
+    if curve.echo is not None and np.any(curve.echo != experiment.sequence.pulses):
         return None
+    from phasecycle.analysis import pathway_shares
+    from phasecycle.pathways.leakage import Leak, leak_of
+
     weights = pathway_shares.two_step_weights(experiment.design)
     if weights is None:
         return None
     used = np.flatnonzero(weights)
-    signal = weights @ points.rows
-    # Turn it as the cycled signal was turned, so that the two can be compared.
-    raw = experiment.design.weights() @ points.rows
-    signal = signal * phasor(np.angle(np.vdot(raw, cycled), deg=True))
-    spread = None if points.row_variance is None else np.abs(weights) ** 2 @ points.row_variance
-    fit = _fit(points, signal.real, spread, settings)[0]
+    # Rotate it as the cycled signal was rotated, so that the two can be compared.
+    raw = experiment.design.weights() @ curve.rows
+    signal = weights @ curve.rows * phasor(np.angle(np.vdot(raw, curve.signal), deg=True))
+    spread = None if curve.row_variance is None else np.abs(weights) ** 2 @ curve.row_variance
+    fit = _fit(curve, signal.real, spread, settings)[0]
     # Rows that do not cancel a baseline leave it to the fitted offset.
     baseline = 0.0 if abs(weights.sum()) < 1e-9 else fit.offset
-    spectrum = pathway_shares.row_spectrum(experiment.cycle, points.rows)
+    spectrum = pathway_shares.row_spectrum(experiment.cycle, curve.rows)
     return Uncycled(
-        "two-step" if len(used) > 1 else "single-row",
-        tuple(used.tolist()),
-        frozen(signal),
-        fit,
-        pathway_shares.kept_share(cycled.real, signal.real - baseline),
-        experiment.cycle.kind == "cogwheel",
-        spectrum.transform if spectrum else None,
-        frozen(spectrum.amplitudes) if spectrum else None,
-        spectrum.kept if spectrum else None,
+        kind="two-step" if len(used) > 1 else "single-row",
+        rows=tuple(used.tolist()),
+        signal=frozen(signal),
+        fit=fit,
+        kept_share=pathway_shares.kept_share(curve.values, signal.real - baseline),
+        direct_only=leak_of(experiment.design) is Leak.NONE,
+        transform=spectrum.transform if spectrum else None,
+        spectrum=frozen(spectrum.amplitudes) if spectrum else None,
+        kept_component=spectrum.kept if spectrum else None,
     )

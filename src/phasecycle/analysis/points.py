@@ -1,29 +1,33 @@
 """From a measurement to the points of each slice, ready to fit."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from phasecycle.analysis import axes
 from phasecycle.analysis.reduction import Reduced, reduce
-from phasecycle.analysis.results import describe
 from phasecycle.analysis.rows import echo_weights, weigh_rows, with_row_axis
-from phasecycle.analysis.settings import Remarks, Settings
+from phasecycle.analysis.settings import Log, Settings, selection
 from phasecycle.analysis.timing import Timing, find_timing
-from phasecycle.arrays import Complexes, Floats, Ints
+from phasecycle.arrays import Complexes, Floats, Ints, frozen
 from phasecycle.errors import InputError, some
-from phasecycle.experiment.model import Experiment
 from phasecycle.measurement import ECHO, ROW, TRANSIENT, Measurement
+from phasecycle.messages import option
 from phasecycle.units import format_time
+
+if TYPE_CHECKING:
+    from phasecycle.experiment.model import Experiment
 
 MAX_SLICES = 4096
 _MOST_ROWS_CHECKED = 2**16
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Points:
     """One slice.
 
@@ -55,7 +59,7 @@ class Slices:
 
 
 def find_slices(
-    measurement: Measurement, experiment: Experiment | None, settings: Settings, remarks: Remarks
+    measurement: Measurement, experiment: Experiment | None, settings: Settings, log: Log
 ) -> Slices:
     """Select, find the rows and the times, and reduce."""
     if not measurement.data.size:
@@ -66,26 +70,26 @@ def find_slices(
     if ROW in chosen and experiment:
         raise InputError("one row is not the cycled signal. Remove the selection of a row.")
     for dim, place in chosen.items():
-        value = describe(axes.labels(measurement, {dim: place}))
-        remarks.notes.append(f"position {place} of {dim} is selected ({value}).")
+        value = axes.describe(axes.labels(measurement, {dim: place}))
+        log.note(f"position {place} of {dim} is selected ({value}).")
     echoes, pulses, point = None, 0, -1  # no one train is chosen
     if trains:
         # A train's place in the sweep, and an echo's in the train, set its time. Keep both axes.
         sweep = axes.sweep_axis(measurement, experiment, settings)
         point = chosen.pop(sweep, -1)
         echoes, pulses = _echo_numbers(measurement, experiment, settings)
-        settings = replace(settings, pulses=settings.pulses or pulses)
+        settings = replace(settings, pulses=settings.pulses or (pulses,))
         if ECHO in chosen:
             only = [chosen.pop(ECHO)]
             measurement, echoes = axes.changed(measurement, "isel", {ECHO: only}), echoes[only]
     measurement = axes.changed(measurement, "isel", chosen)
     sweep = axes.sweep_axis(measurement, experiment, settings)
-    measurement = with_row_axis(measurement, sweep, experiment, settings, remarks)
+    measurement = with_row_axis(measurement, sweep, experiment, settings, log)
     rows = None
     if ROW in measurement.data.dims:
-        rows = weigh_rows(measurement, experiment, echoes, settings, remarks)
-    timing = find_timing(measurement, sweep, experiment, settings, remarks)
-    reduced = reduce(measurement, sweep, rows, settings, remarks)
+        rows = weigh_rows(measurement, experiment, echoes, settings, log)
+    timing = find_timing(measurement, sweep, experiment, settings, log)
+    reduced = reduce(measurement, sweep, rows, settings, log)
     if rows is None and experiment and echoes is not None:
         reduced = _align_echoes(reduced, experiment, echoes)
 
@@ -96,17 +100,17 @@ def find_slices(
         time, keep = np.outer(time, echoes / pulses).ravel(), np.repeat(keep, len(echoes))
     if sweep == TRANSIENT and (delay := math.ceil(measurement.metadata.get("group_delay", 0))):
         keep[:delay] = False
-        remarks.notes.append(f"the {delay} points of the digital filter's delay are left out.")
+        log.note(f"the {delay} points of the digital filter's delay are left out.")
     if limits := settings.fit_range:
         keep &= limits.holds(time)
         if not keep.any():
             raise InputError(
-                f"--fit-range holds none of the times, which run from {format_time(time.min())} "
-                f"to {format_time(time.max())}. Move it."
+                f"{option('fit_range')} holds none of the times, which run from "
+                f"{format_time(time.min())} to {format_time(time.max())}. Move it."
             )
-        remarks.notes.append(f"{keep.sum()} of {len(time)} points lie in the fit range.")
+        log.note(f"{keep.sum()} of {len(time)} points lie in the fit range.")
     along = [sweep, ECHO] if trains else [sweep]
-    return Slices(_cut(measurement, reduced, along, time, number, keep, remarks), sweep, timing)
+    return Slices(_cut(measurement, reduced, along, time, number, keep, log), sweep, timing)
 
 
 def _echo_numbers(
@@ -119,7 +123,7 @@ def _echo_numbers(
         numbers = labels.astype(int) + int(labels.min() == 0)
     else:
         numbers = np.arange(1, len(labels) + 1)
-    pulses = experiment.sequence.pulses if experiment else settings.pulses or int(numbers.max())
+    pulses = experiment.sequence.pulses if experiment else settings.m or int(numbers.max())
     # Only numbers that the file gave can tell which echoes a shorter record holds.
     assumed = not counted or labels.min() == 0
     if numbers.max() > pulses or (assumed and len(numbers) != pulses):
@@ -138,7 +142,7 @@ def _echo_numbers(
 
 
 def _align_echoes(reduced: Reduced, experiment: Experiment, echoes: Ints) -> Reduced:
-    """Give summed echoes one phase. Under cp and xy, perfect pulses turn every other one."""
+    """Give summed echoes one phase. Under cp and xy, perfect pulses rotate every other one."""
     if experiment.cycle.rows <= _MOST_ROWS_CHECKED:
         echo_weights(experiment, echoes, [range(experiment.cycle.rows)])
     ideal = np.array([experiment.sequence.ideal_phasor(last=int(echo)) for echo in echoes])
@@ -157,14 +161,14 @@ def _cut(
     time: Floats,
     number: Floats | None,
     keep: Any,
-    remarks: Remarks,
+    log: Log,
 ) -> list[Points]:
     extra = [str(dim) for dim in reduced.signal.dims if dim not in along]
     shape = [reduced.signal.sizes[dim] for dim in extra]
     if math.prod(shape) > MAX_SLICES:
         raise InputError(
             f"{some(extra)} make {math.prod(shape)} slices, over the limit of {MAX_SLICES}. "
-            f"Choose one with --select {extra[0]}=0, or fit --along another axis."
+            f"Choose one with {selection(extra[0], 0)}, or fit {option('along')} another axis."
         )
 
     def part(array: xr.DataArray | None, index: tuple[int, ...], mask: Any) -> Any:
@@ -181,16 +185,16 @@ def _cut(
         mask = keep & finite
         found.append(
             Points(
-                axes.labels(measurement, {extra[place]: index[place] for place in varied}),
-                time[mask],
-                part(reduced.signal, index, mask).astype(complex),
-                part(reduced.variance, index, mask),
-                None if number is None else number[mask],
-                part(reduced.rows, index, mask),
-                part(reduced.row_variance, index, mask),
+                where=axes.labels(measurement, {extra[place]: index[place] for place in varied}),
+                time_s=frozen(time[mask]),
+                signal=part(reduced.signal, index, mask).astype(complex),
+                variance=part(reduced.variance, index, mask),
+                echo=None if number is None else frozen(number[mask]),
+                rows=part(reduced.rows, index, mask),
+                row_variance=part(reduced.row_variance, index, mask),
                 relative=bool(measurement.metadata.get("errors_relative")),
             )
         )
     if lost:
-        remarks.warnings.append(f"{lost} points have no value in the file, and were left out.")
+        log.warn("missing-points", f"{lost} points have no value in the file, and were left out.")
     return found

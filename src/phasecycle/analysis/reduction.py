@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 
 from phasecycle.analysis import axes, transients
 from phasecycle.analysis.rows import Rows
-from phasecycle.analysis.settings import Limits, Remarks, Settings
+from phasecycle.analysis.settings import Limits, Log, Settings
 from phasecycle.analysis.sums import weighted_sum
 from phasecycle.arrays import Floats
 from phasecycle.errors import InputError, some
 from phasecycle.measurement import REPEAT, ROW, TRANSIENT, Measurement
+from phasecycle.messages import option
 from phasecycle.units import format_time
 
 _FAR_MORE = 2.0
@@ -37,37 +38,38 @@ class Reduced:
 
 
 def reduce(
-    measurement: Measurement, sweep: str, rows: Rows | None, settings: Settings, remarks: Remarks
+    measurement: Measurement, sweep: str, rows: Rows | None, settings: Settings, log: Log
 ) -> Reduced:
     """Sum over every axis that is neither the sweep nor a set of slices."""
     data = measurement.data
     weights = xr.DataArray(1.0)
-    if (channels := axes.channel_weights(measurement, remarks)) is not None:
+    if (channels := axes.channel_weights(measurement, log)) is not None:
         weights = weights * channels
     repeats = data.sizes.get(REPEAT, 0) * (sweep != REPEAT)
     summed = xr.DataArray(np.ones(repeats), dims=REPEAT) if repeats else xr.DataArray(1.0)
     if TRANSIENT in data.dims and sweep != TRANSIENT:
         cycle = 1.0 if rows is None else rows.weights.conj() if settings.conjugate else rows.weights
-        weights = weights * _window(measurement, sweep, weights, summed * cycle, settings, remarks)
-    elif settings.window or settings.baseline or settings.frequency is not None:
+        weights = weights * _window(measurement, sweep, weights, summed * cycle, settings, log)
+    elif settings.window or isinstance(settings.baseline, Limits) or settings.frequency is not None:
         raise InputError(
-            "--window, --baseline and --frequency reduce transients to points, and there are none "
-            "here. To fit part of the sweep, use --fit-range."
+            f"{option('window')}, {option('baseline')} and {option('frequency')} reduce transients "
+            "to points, and there are none here. To fit part of the sweep, use "
+            f"{option('fit_range')}."
         )
     values = weighted_sum(data, weights, _dims(weights))
     values = values.conj() if settings.conjugate else values
-    variance = _variance(measurement, weights, settings, remarks)
+    variance = _variance(measurement, weights, settings, log)
     if repeats:
         _check_repeats(values)
-        remarks.notes.append(f"{repeats} repeats are summed.")
+        log.note(f"{repeats} repeats are summed.")
         values = values.sum(REPEAT, skipna=False)
         variance = None if variance is None else variance.sum(REPEAT, skipna=False)
     if rows is None:
         return Reduced(values, variance)
     if not measurement.simulated:
-        _check_recorded(values, sweep, rows, remarks)
-        _check_weights(values, rows.weights, remarks)
-    return _combine(values, variance, rows, remarks)
+        _check_recorded(values, sweep, rows, log)
+        _check_weights(values, rows.weights, log)
+    return _combine(values, variance, rows, log)
 
 
 def _dims(array: xr.DataArray) -> list[str]:
@@ -79,9 +81,7 @@ def _rows_alone(marked: xr.DataArray) -> NDArray[np.bool_]:
     return (marked & ~marked.all(ROW)).any([dim for dim in marked.dims if dim != ROW]).values
 
 
-def _combine(
-    values: xr.DataArray, variance: xr.DataArray | None, rows: Rows, remarks: Remarks
-) -> Reduced:
+def _combine(values: xr.DataArray, variance: xr.DataArray | None, rows: Rows, log: Log) -> Reduced:
     lacking = _rows_alone(values.copy(data=~np.isfinite(values.values)))
     if lacking.any():
         raise InputError(
@@ -97,13 +97,14 @@ def _combine(
     if values.dtype.kind != "c":
         # The phase of the ideal echo means nothing to a single channel.
         first = rows.weights.values.flat[0]
-        turned = rows.weights * (abs(first) / first)
-        if np.allclose(turned.imag / abs(first), 0):
-            signal = total(turned.real)
-        elif turned.ndim == 1:
-            remarks.warnings.append(
+        rotated = rows.weights * (abs(first) / first)
+        if np.allclose(rotated.imag / abs(first), 0):
+            signal = total(rotated.real)
+        elif rotated.ndim == 1:
+            log.warn(
+                "single-channel",
                 "the data are real, but the receiver phases are not all 0° or 180°, so the "
-                "mirror images of other pathways may get through. Record both channels."
+                "mirror images of other pathways may get through. Record both channels.",
             )
     spread = None if variance is None else weighted_sum(variance, abs(rows.weights) ** 2, [ROW])
     if rows.undo is None:
@@ -113,7 +114,7 @@ def _combine(
     return Reduced(signal, spread, raw, None if variance is None else variance.isel(order))
 
 
-def _check_recorded(values: xr.DataArray, sweep: str, rows: Rows, remarks: Remarks) -> None:
+def _check_recorded(values: xr.DataArray, sweep: str, rows: Rows, log: Log) -> None:
     """A run that is stopped early leaves zeros in place of its last rows."""
     blank = _rows_alone((values == 0).all(sweep))
     if not blank.any() or values.sizes[sweep] < 3:
@@ -124,10 +125,10 @@ def _check_recorded(values: xr.DataArray, sweep: str, rows: Rows, remarks: Remar
     )
     if values.values.imag.any():
         raise InputError(message)
-    remarks.warnings.append(message)  # a row of counts can truly be zero
+    log.warn("blank-rows", message)  # a row of counts can truly be zero
 
 
-def _check_weights(values: xr.DataArray, weights: xr.DataArray, remarks: Remarks) -> None:
+def _check_weights(values: xr.DataArray, weights: xr.DataArray, log: Log) -> None:
     """Warn if the commonest two mistakes about the receiver would explain a weak signal."""
 
     def strength(factors: xr.DataArray, *, centred: bool = False) -> float:
@@ -136,15 +137,17 @@ def _check_weights(values: xr.DataArray, weights: xr.DataArray, remarks: Remarks
 
     ceiling = _FAR_MORE * strength(weights)
     if strength(weights.conj()) > ceiling:
-        remarks.warnings.append(
+        log.warn(
+            "receiver-sense",
             "the opposite sense of the receiver phase gives far more signal. If this instrument "
-            "counts phases the other way round, add or remove --conjugate."
+            f"counts phases the other way round, add or remove {option('conjugate')}.",
         )
     elif strength(abs(weights), centred=True) > ceiling:
-        remarks.warnings.append(
+        log.warn(
+            "receiver-applied",
             "the plain sum of the rows holds far more signal than the cycle's. If the instrument "
-            "has applied the receiver phases, add --receiver 0; if the rows are in another "
-            "order, --row-order."
+            f"has applied the receiver phases, add {option('receiver_deg', [0])}; if the rows are "
+            f"in another order, {option('row_order')}.",
         )
 
 
@@ -161,13 +164,13 @@ def _check_repeats(values: xr.DataArray) -> None:
     if strengths[0] > 2 * strengths[1] and agreement < 0.7:
         raise InputError(
             f"the {len(traces)} repeats differ in sign or phase, so they look like un-summed rows "
-            "of a cycle. Give --rows repeat with --experiment or --receiver 0,180,…; --receiver 0 "
-            "adds them as they are."
+            f"of a cycle. Give {option('rows', REPEAT)} with {option('experiment')} or "
+            f"{option('receiver_deg')}; {option('receiver_deg', [0])} adds them as they are."
         )
 
 
 def _variance(
-    measurement: Measurement, weights: xr.DataArray, settings: Settings, remarks: Remarks
+    measurement: Measurement, weights: xr.DataArray, settings: Settings, log: Log
 ) -> xr.DataArray | None:
     if not settings.weighted:
         return None
@@ -176,14 +179,16 @@ def _variance(
     elif measurement.errors is not None:
         squares = measurement.errors**2
         if not ((measurement.errors > 0) | ~np.isfinite(measurement.data)).all():
-            remarks.warnings.append(
-                "some of the file's errors are zero, negative or missing, so the fit is unweighted."
+            log.warn(
+                "unusable-errors",
+                "some of the file's errors are zero, negative or missing, so the fit is "
+                "unweighted.",
             )
             return None
     else:
         return None
     source = f"the noise of {settings.shots} shots" if settings.shots else "the file's errors"
-    remarks.notes.append(f"the points are weighted by {source}.")
+    log.note(f"the points are weighted by {source}.")
     return weighted_sum(squares, abs(weights) ** 2, _dims(weights))
 
 
@@ -194,13 +199,14 @@ def _shot_variance(data: xr.DataArray, shots: int) -> xr.DataArray:
     counts = low >= 0 and 1 < high <= shots and np.all(values.real % 1 == 0)
     if values.imag.any() or not (counts or -1 <= low <= high <= 1):
         raise InputError(
-            "--shots needs real probabilities (0 to 1), expectation values (−1 to 1) or whole "
-            f"counts (0 to {shots}), and these data run from {low:g} to {high:g}. Leave it out."
+            f"{option('shots')} needs real probabilities (0 to 1), expectation values (−1 to 1) or "
+            f"whole counts (0 to {shots}), and these data run from {low:g} to {high:g}. Leave it "
+            "out."
         )
     floor, span = (0, shots) if counts else (-1, 2) if low < 0 else (0, 1)
     # Laplace's rule keeps a point at which every shot agreed from having no error at all.
-    chance = ((data.real - floor) / span * shots + 1) / (shots + 2)
-    return span**2 * chance * (1 - chance) / shots
+    probability = ((data.real - floor) / span * shots + 1) / (shots + 2)
+    return span**2 * probability * (1 - probability) / shots
 
 
 def _window(
@@ -209,7 +215,7 @@ def _window(
     channels: xr.DataArray,
     cycle: xr.DataArray,
     settings: Settings,
-    remarks: Remarks,
+    log: Log,
 ) -> xr.DataArray:
     """Weights along the transient. They are found from the cycled signal, free of other echoes."""
     data = measurement.data
@@ -222,44 +228,49 @@ def _window(
     time = np.asarray(data[TRANSIENT].values, dtype=float) if timed else None
     fid = measurement.metadata.get("kind") == "fid"
     if settings.window:
-        samples = _samples(settings.window, time, length, "--window")
+        samples = _samples(settings.window, time, length, option("window"))
     else:
         edge = transients.FID_EDGE if fid else transients.ECHO_EDGE
         samples = transients.find_samples(shape, edge=edge)
         if not alone:
-            remarks.warnings.append(
+            log.warn(
+                "window-dependent",
                 "the transient holds a second signal, or moves or changes shape along the sweep, "
                 "so T depends on the window. Check the one that was found, and choose with "
-                "--window: around the echo, short for a line that drifts, or long with "
-                "--frequency for one line of several."
+                f"{option('window')}: around the echo, short for a line that drifts, or long with "
+                f"{option('frequency')} for one line of several.",
             )
     baseline = None
-    if settings.baseline:
-        baseline = _samples(settings.baseline, time, length, "--baseline")
+    if isinstance(settings.baseline, Limits):
+        baseline = _samples(settings.baseline, time, length, option("baseline"))
         if set(baseline) & set(samples):
-            raise InputError("--baseline overlaps the window. Move it to where there is no signal.")
-    elif settings.remove_baseline:
+            raise InputError(
+                f"{option('baseline')} overlaps the window. Move it to where there is no signal."
+            )
+    elif settings.baseline is None:
         baseline = transients.find_baseline(shape, samples, fid=fid)
     dwell = (time[-1] - time[0]) / (length - 1) if time is not None and length > 1 else None
     if settings.frequency and dwell is None:
-        raise InputError("--frequency needs a transient whose times the file states. Leave it out.")
+        raise InputError(
+            f"{option('frequency')} needs a transient whose times the file states. Leave it out."
+        )
     if settings.frequency is not None:
         frequency = settings.frequency * (dwell or 0.0)
     else:
         frequency = transients.find_frequency(shape, samples) if traces.imag.any() else 0.0
     window = transients.Window(samples, baseline, frequency)
-    remarks.notes.append(_describe(window, time, dwell, found=not settings.window))
+    log.note(_describe(window, time, dwell, found=not settings.window))
     return xr.DataArray(window.weights(length), dims=TRANSIENT)
 
 
-def _samples(limits: Limits, time: Floats | None, length: int, option: str) -> range:
+def _samples(limits: Limits, time: Floats | None, length: int, name: str) -> range:
     if limits.in_seconds and time is None:
-        raise InputError(f"the transient has no times. Give {option} in samples, as in 100:200.")
+        raise InputError(f"the transient has no times. Give {name} in samples, as in 100:200.")
     axis = time if limits.in_seconds and time is not None else np.arange(length)
     inside = np.flatnonzero(limits.holds(axis))
     if not len(inside) or (not limits.in_seconds and length <= limits.high < math.inf):
         raise InputError(
-            f"{option} does not lie within the transient, which spans "
+            f"{name} does not lie within the transient, which spans "
             f"{_extent(range(length), time)}. Move it."
         )
     return range(inside[0], inside[-1] + 1)
@@ -276,7 +287,7 @@ def _describe(
     window: transients.Window, time: Floats | None, dwell: float | None, *, found: bool
 ) -> str:
     text = f"each transient is averaged over {_extent(window.samples, time)}"
-    text += ", a window found from the data" * found
+    text += ", a window found from the data" if found else ""
     if window.frequency:
         rate = f"{window.frequency / (dwell or 1):.6g} {'Hz' if dwell else 'cycles a sample'}"
         text += f", at the point {rate} of its spectrum"

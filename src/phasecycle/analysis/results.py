@@ -1,33 +1,48 @@
 """What an analysis returns."""
 
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from phasecycle.analysis import saving
+from phasecycle.analysis.axes import describe
+from phasecycle.analysis.settings import about, selection
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.errors import InputError
-from phasecycle.experiment.model import Experiment
-from phasecycle.files import PathLike
+from phasecycle.files import PathLike, to_json, write_text
 from phasecycle.fitting.decay import Fit, fit_decay
 from phasecycle.fitting.models import FORMULAS
+from phasecycle.messages import warning_record
+from phasecycle.result import Result
 from phasecycle.units import format_estimate
-from phasecycle.version import __version__
 
-FORMAT = "phasecycle-result"
-FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+    from phasecycle.experiment.model import Experiment
+
+_TEXTS = ("file", "slice", "quantity", "model", "convention", "source", "warnings", "error")
+_TEXTS += ("sequence", "cycle")
+_NUMBERS = (
+    *("time_constant_s", "stderr_s", "interval_low_s", "interval_high_s", "amplitude", "offset"),
+    *("stretch", "stretch_stderr", "fast_time_constant_s", "fast_stderr_s", "fast_amplitude"),
+    *("loss_per_pulse", "loss_stderr", "uncycled_time_constant_s", "uncycled_stderr_s"),
+    "kept_share",
+)
+# New columns go last, since scripts may count them.
+_COLUMNS = (*_TEXTS[:4], *_NUMBERS, *_TEXTS[4:], "pulses")
 
 
-def describe(where: Mapping[str, Any]) -> str:
-    """The values of some axes in words."""
-    return ", ".join(
-        f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"
-        for name, value in where.items()
-    )
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Uncycled:
     """What the same rows give without the cycle.
 
@@ -60,7 +75,7 @@ class Uncycled:
             "rows": list(self.rows),
             "time_constant_s": self.fit.time_constant_s,
             "stderr_s": self.fit.stderr_s,
-            "warnings": list(self.fit.warnings),
+            **warning_record(self.fit.warnings),
             "kept_share": self.kept_share,
             "direct_only": self.direct_only,
             "transform": self.transform,
@@ -69,20 +84,22 @@ class Uncycled:
         }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Decay:
     """One combined signal and its fit.
 
     Attributes:
         where: The value of each extra axis for this slice; empty if there are none.
         time_s: The times that were fitted.
-        signal: The combined signal, turned by −``phase_deg``.
+        signal: The combined signal, rotated by −``phase_deg``.
         values: What was fitted: its real part or, for a lone FID, its magnitude.
         errors: Its standard errors, if they weighted the fit.
         fitted: The model at each point.
         echo: For a joint fit of trains, the number of each echo.
         uncycled: The comparison with no cycle, if the rows allow it.
-        warnings: The doubts about this slice, those of the fit included.
+        warnings: Those about this slice, the fit's included.
+        pulses: m, if it is known.
+        experiment: The experiment at that m, if it is known.
     """
 
     where: Mapping[str, Any]
@@ -96,6 +113,8 @@ class Decay:
     warnings: tuple[str, ...]
     echo: Floats | None = field(default=None, repr=False)
     uncycled: Uncycled | None = None
+    pulses: int | None = None
+    experiment: Experiment | None = field(default=None, repr=False)
 
     @property
     def label(self) -> str:
@@ -123,10 +142,11 @@ class Decay:
         """The result as JSON values."""
         values = self.fit.to_dict() | {
             "where": dict(self.where),
+            "pulses": self.pulses,
             "points": len(self.time_s),
             "phase_deg": self.phase_deg,
             "uncycled": self.uncycled.to_dict() if self.uncycled else None,
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
         }
         if compare:
             least = self.comparison[0].aicc
@@ -136,8 +156,106 @@ class Decay:
         return values
 
 
-@dataclass(frozen=True, eq=False)
-class Analysis:
+class _Tabulated(Result):
+    """What one analysis and several have in common: their tables, in memory and in files."""
+
+    @abstractmethod
+    def to_dict(self, *, compare: bool = False) -> dict[str, Any]:
+        """The result as JSON values."""
+
+    @abstractmethod
+    def _parts(self) -> tuple[tuple[Analysis, ...], Mapping[str, str]]:
+        """The analyses, and the message for each source that failed."""
+
+    def save(self, path: PathLike, *, compare: bool = False, overwrite: bool = False) -> Path:
+        """Write the fitted values to a ``.csv``, ``.json`` or ``.nc`` file."""
+        if saving.output_format(path) == ".json":
+            text = to_json(self.to_dict(compare=compare), indent=1)
+            return write_text(path, text + "\n", overwrite=overwrite)
+        return self._save("result", self._fits(), path, overwrite)
+
+    def save_data(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the combined, phased signal and the fitted curve, in the same formats."""
+        return self._save("data", self._points(), path, overwrite)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A line for each fit, in SI units. Columns that nothing fills are left out."""
+        table = saving.as_dataset(self._fits(), "entry").to_dataframe().reset_index(drop=True)
+        return table.loc[:, (table.notna() & table.ne("")).any()]
+
+    def to_xarray(self) -> xr.Dataset:
+        """The fits along ``entry``, and their data along ``point``, in SI units."""
+        points = {
+            f"point_{name}" if name in _COLUMNS else name: values
+            for name, values in self._points().items()
+        }
+        return saving.as_dataset(self._fits(), "entry").merge(saving.as_dataset(points, "point"))
+
+    def _save(self, kind: str, columns: saving.Columns, path: PathLike, overwrite: bool) -> Path:
+        records = [result.to_dict() for result in self._parts()[0]]
+        return saving.save_table(kind, columns, records, path, overwrite=overwrite)
+
+    def _fits(self) -> saving.Columns:
+        results, failures = self._parts()
+        lines = [_line(result, decay) for result in results for decay in result.decays]
+        lines += [{"file": name, "error": error} for name, error in failures.items()]
+        return {name: [_cell(name, line.get(name)) for line in lines] for name in _COLUMNS}
+
+    def _points(self) -> saving.Columns:
+        """A line for each point. Columns that nothing fills are left out."""
+        results = self._parts()[0]
+        parts: list[dict[str, Any]] = [
+            {
+                "file": result.name if len(results) > 1 else None,
+                "slice": decay.label or None,
+                "echo": decay.echo,
+                "time_s": decay.time_s,
+                "real": decay.signal.real,
+                "imag": decay.signal.imag,
+                "error": decay.errors,
+                "fit": decay.fitted,
+            }
+            for result in results
+            for decay in result.decays
+        ]
+        columns: saving.Columns = {}
+        for name in parts[0] if parts else ():
+            if any(part[name] is not None for part in parts):
+                blank = "" if name in ("file", "slice") else math.nan
+                filled = (
+                    np.broadcast_to(blank if p[name] is None else p[name], p["time_s"].shape)
+                    for p in parts
+                )
+                columns[name] = np.concatenate(list(filled)).tolist()
+        return columns
+
+
+def _cell(name: str, value: Any) -> Any:
+    return value if value is not None else "" if name in _TEXTS else math.nan
+
+
+def _line(result: Analysis, decay: Decay) -> dict[str, Any]:
+    line = decay.to_dict() | {
+        "file": result.name,
+        "slice": decay.label,
+        "quantity": result.quantity,
+        "interval_low_s": decay.fit.interval_s[0],
+        "interval_high_s": decay.fit.interval_s[1],
+        "convention": result.convention,
+        "source": "simulated" if result.simulated else "measured",
+        "warnings": " | ".join(result.warnings_of(decay)),
+    }
+    if experiment := decay.experiment:
+        line |= {"sequence": experiment.sequence.kind, "cycle": experiment.cycle.kind}
+    if uncycled := decay.uncycled:
+        line["uncycled_time_constant_s"] = uncycled.fit.time_constant_s
+        line["uncycled_stderr_s"] = uncycled.fit.stderr_s
+        line["kept_share"] = uncycled.kept_share
+    return line
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analysis(_Tabulated):
     """The result of ``analyze``.
 
     Attributes:
@@ -171,7 +289,7 @@ class Analysis:
             axis = next(iter(self.decays[0].where))
             raise InputError(
                 f"there are {len(self.decays)} slices, each with its own fit. Go through .decays, "
-                f"or choose one with select={{{axis!r}: 0}}."
+                f"or choose one with {selection(axis, 0)}."
             )
         return self.decays[0]
 
@@ -207,9 +325,9 @@ class Analysis:
 
     def __str__(self) -> str:
         return "\n".join(
-            f"{decay.label}{': ' * bool(decay.where)}{self.quantity} = "
+            f"{decay.label}{': ' if decay.where else ''}{self.quantity} = "
             f"{format_estimate(decay.fit.time_constant_s, decay.fit.stderr_s)}"
-            f"{', from simulated data' * self.simulated}"
+            f"{', from simulated data' if self.simulated else ''}"
             for decay in self.decays
         )
 
@@ -218,37 +336,26 @@ class Analysis:
         fits = [decay.to_dict(compare=compare) for decay in self.decays]
         blank = dict.fromkeys(("time_constant_s", "stderr_s", "stretch"))
         return {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
+            **saving.stamp("result"),
             "file": self.name,
             "quantity": self.quantity,
             **(fits[0] if len(fits) == 1 else blank | {"slices": fits}),
             "axis": self.axis,
             "convention": self.convention,
             "simulated": self.simulated,
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
             "notes": list(self.notes),
             "sha256": dict(self.checksums),
             "settings": dict(self.settings),
             "experiment": self.experiment.to_record() if self.experiment else None,
-            "phasecycle": __version__,
         }
 
-    def save(self, path: PathLike, *, compare: bool = False, overwrite: bool = False) -> Path:
-        """Write the fitted values to a ``.csv``, ``.json`` or ``.nc`` file."""
-        from phasecycle.analysis.saving import save_results
-
-        return save_results(Analyses((self,), {}), self.to_dict(compare=compare), path, overwrite)
-
-    def save_data(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write the combined, phased signal and the fitted curve, in the same formats."""
-        from phasecycle.analysis.saving import save_data
-
-        return save_data((self,), path, overwrite)
+    def _parts(self) -> tuple[tuple[Analysis, ...], Mapping[str, str]]:
+        return (self,), {}
 
 
-@dataclass(frozen=True, eq=False)
-class Analyses:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Analyses(_Tabulated):
     """The result of ``analyze_each``: what succeeded, and the message for each file that failed."""
 
     results: tuple[Analysis, ...]
@@ -257,20 +364,21 @@ class Analyses:
     def to_dict(self, *, compare: bool = False) -> dict[str, Any]:
         """The results as JSON values."""
         return {
-            "format": FORMAT,
-            "version": FORMAT_VERSION,
+            **saving.stamp("result"),
             "results": [result.to_dict(compare=compare) for result in self.results],
             "failures": [{"file": name, "error": text} for name, text in self.failures.items()],
         }
 
-    def save(self, path: PathLike, *, compare: bool = False, overwrite: bool = False) -> Path:
-        """Write one table of all fitted values to a ``.csv``, ``.json`` or ``.nc`` file."""
-        from phasecycle.analysis.saving import save_results
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of every result, each led by its file."""
+        return tuple(about(r.name, warning) for r in self.results for warning in r.warnings)
 
-        return save_results(self, self.to_dict(compare=compare), path, overwrite)
+    def __str__(self) -> str:
+        lines = [f"{r.name}: {line}" for r in self.results for line in str(r).splitlines()]
+        return "\n".join(
+            [*lines, *(f"{name}: failed: {why}" for name, why in self.failures.items())]
+        )
 
-    def save_data(self, path: PathLike, *, overwrite: bool = False) -> Path:
-        """Write all combined signals and fitted curves, in the same formats."""
-        from phasecycle.analysis.saving import save_data
-
-        return save_data(self.results, path, overwrite)
+    def _parts(self) -> tuple[tuple[Analysis, ...], Mapping[str, str]]:
+        return self.results, self.failures

@@ -1,23 +1,28 @@
 """Find the rows of the cycle in a measurement, check that all are there, and weight them."""
 
+from __future__ import annotations
+
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
 from phasecycle.analysis import axes
-from phasecycle.analysis.settings import Remarks, Settings
+from phasecycle.analysis.settings import Log, Settings, selection
 from phasecycle.arrays import Complexes, Ints, phasor
 from phasecycle.errors import InputError, choose, some
-from phasecycle.experiment.model import Experiment
 from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TRANSIENT, Measurement
+from phasecycle.messages import option
 from phasecycle.readers.binary import stacked
 from phasecycle.units import format_count
+
+if TYPE_CHECKING:
+    from phasecycle.experiment.model import Experiment
 
 INTERLEAVED, BLOCKS, SUMMED = "interleaved", "blocks", "summed"
 _MOST_NAMED = 2**17  # missing rows
@@ -52,28 +57,33 @@ def with_row_axis(
     sweep: str,
     experiment: Experiment | None,
     settings: Settings,
-    remarks: Remarks,
+    log: Log,
 ) -> Measurement:
     """Name the axis that holds the rows ``row``, unfolding it from the sweep if need be."""
     dims, traces = axes.names(measurement), trace_count(experiment, settings)
     if ROW in dims:
         if settings.rows not in (None, ROW):
-            raise InputError("the file labels its own rows, which are not summed. Remove --rows.")
+            raise InputError(
+                f"the file labels its own rows, which are not summed. Remove {option('rows')}."
+            )
         return measurement
     if settings.rows:
         others = [dim for dim in dims if dim != sweep]
-        place = choose("--rows", settings.rows, [*others, INTERLEAVED, BLOCKS, SUMMED])
+        place = choose(option("rows"), settings.rows, [*others, INTERLEAVED, BLOCKS, SUMMED])
     else:
-        place = _find_rows(measurement, sweep, experiment, settings, remarks)
+        place = _find_rows(measurement, sweep, experiment, settings, log)
     if place == SUMMED:
         if settings.receiver_deg or settings.row_order:
-            raise InputError("there are no un-summed rows. Name their axis with --rows.")
+            raise InputError(f"there are no un-summed rows. Name their axis with {option('rows')}.")
         return measurement
     if place not in (INTERLEAVED, BLOCKS):
         renamed = axes.changed(measurement, "rename", {place: ROW})
         return axes.changed(renamed, "assign_coords", {ROW: np.arange(renamed.data.sizes[ROW])})
     if traces is None:
-        raise InputError(f"--rows {place} needs the cycle. Give --experiment or --receiver.")
+        raise InputError(
+            f"{option('rows', place)} needs the cycle. Give {option('experiment')} or "
+            f"{option('receiver_deg')}."
+        )
     return _unfold(measurement, sweep, traces, place, experiment)
 
 
@@ -82,7 +92,7 @@ def _find_rows(
     sweep: str,
     experiment: Experiment | None,
     settings: Settings,
-    remarks: Remarks,
+    log: Log,
 ) -> str:
     traces, sizes = trace_count(experiment, settings), measurement.data.sizes
     spare = [
@@ -97,32 +107,37 @@ def _find_rows(
     unnamed = [dim for dim in spare if not axes.unit(measurement, dim)]
     fitting = [dim for dim in spare if sizes[dim] == traces]
     if len(fitting) == 1 and fitting[0] in unnamed:
-        remarks.notes.append(f"the {traces} entries of {fitting[0]} are taken as the rows.")
+        log.note(f"the {traces} entries of {fitting[0]} are taken as the rows.")
         return fitting[0]
     if order := _folded_order(measurement, sweep, traces, experiment):
-        remarks.notes.append(f"the rows lie along {sweep} ({order}).")
+        log.note(f"the rows lie along {sweep} ({order}).")
         return order
-    if doubtful := fitting or [dim for dim in unnamed if dim != REPEAT]:
+    if unclear := fitting or [dim for dim in unnamed if dim != REPEAT]:
         raise InputError(
-            f"the cycle has {format_count(traces)} rows, and the axis {doubtful[0]} has "
-            f"{sizes[doubtful[0]]} entries. If they are the rows, add --rows {doubtful[0]}; if the "
-            f"instrument has summed the cycle, --rows {SUMMED}."
+            f"the cycle has {format_count(traces)} rows, and the axis {unclear[0]} has "
+            f"{sizes[unclear[0]]} entries. If they are the rows, add {option('rows', unclear[0])}; "
+            f"if the instrument has summed the cycle, {option('rows', SUMMED)}."
         )
     if experiment and experiment.playback:
         raise InputError(
-            f"the export stores {traces} traces, but the file has no axis of that length. Give "
-            f"the folder with all of them, or add --rows {SUMMED} if you have combined them."
+            f"the export stores {traces} traces, but the file has no axis of that length. Give the "
+            f"folder with all of them, or add {option('rows', SUMMED)} if you have combined them."
         )
     if any(re.search(r"batch\d", file.name, re.IGNORECASE) for file in measurement.files):
-        remarks.warnings.append(
+        log.warn(
+            "one-batch",
             "the file is named like one batch of an export, which holds only a part of the cycle. "
-            "If it is, give the folder of all batches, with the export's manifest as --experiment."
+            "If it is, give the folder of all batches, with the export's manifest as "
+            f"{option('experiment')}.",
         )
-    told = remarks.warnings if REPEAT in spare else remarks.notes
-    told.append(
+    summed = (
         f"no axis has the cycle's {format_count(traces)} rows, so they are taken as summed by the "
-        f"instrument (--rows {SUMMED} confirms it)."
+        f"instrument ({option('rows', SUMMED)} confirms it)."
     )
+    if REPEAT in spare:
+        log.warn("rows-assumed-summed", summed)
+    else:
+        log.note(summed)
     return SUMMED
 
 
@@ -139,16 +154,16 @@ def _folded_order(
     if experiment and len(values) == traces * len(experiment.times_s):
         raise InputError(
             f"{sweep} has {len(values)} entries, which is {traces} rows for each time. Say how "
-            f"they are ordered: --rows {INTERLEAVED} (all rows at one time, then the next time) "
-            f"or --rows {BLOCKS} (a whole sweep of each row)."
+            f"they are ordered: {option('rows', INTERLEAVED)} (all rows at one time, then the next "
+            f"time) or {option('rows', BLOCKS)} (a whole sweep of each row)."
         )
     if experiment and len(np.unique(values)) < len(values):
         counts = Counter(values.tolist())
         odd = [f"{value:g} ({count})" for value, count in counts.items() if count != traces]
         raise InputError(
             f"each time should come {traces} times, once for each row and in a regular order"
-            f"{f', but these do not: {some(odd)}' * bool(odd)}. Add a column named row, or "
-            f"--rows {SUMMED} if they are repeats."
+            f"{f', but these do not: {some(odd)}' if odd else ''}. Add a column named row, or "
+            f"{option('rows', SUMMED)} if they are repeats."
         )
     return None
 
@@ -169,8 +184,8 @@ def _unfold(
     if np.ptp(stored, axis=0).any():
         if len(np.unique(stored)) < length:
             raise InputError(
-                f"with --rows {order}, the rows of one point have different times. Try the "
-                "other order, or check the file."
+                f"with {option('rows', order)}, the rows of one point have different times. Try "
+                "the other order, or check the file."
             )
         if experiment:  # the axis ran on through the rows, so it is a mere count
             times = (sweep, np.arange(points), {"unit": ""})
@@ -199,21 +214,21 @@ def weigh_rows(
     experiment: Experiment | None,
     echoes: Ints | None,
     settings: Settings,
-    remarks: Remarks,
+    log: Log,
 ) -> Rows:
     """The weights of the ``row`` axis. ``echoes`` numbers the echoes, if there are trains."""
     stored = measurement.data.sizes[ROW]
     if experiment is None and settings.receiver_deg is None:
         if stored > 1:
             raise InputError(
-                f"the file holds {stored} un-summed rows, and their plain sum would be wrong. "
-                "Give the experiment file or the export's manifest with --experiment, or each "
-                "row's receiver phase with --receiver 0,180,…"
+                f"the file holds {stored} un-summed rows, and their plain sum would be wrong. Give "
+                f"the experiment file or the export's manifest with {option('experiment')}, or "
+                f"each row's receiver phase with {option('receiver_deg')}"
             )
         return Rows(xr.DataArray([1.0], dims=ROW), np.zeros(1, int), None)
     traces = trace_count(experiment, settings) or stored
     labels = measurement.data[ROW].values.tolist()
-    order = _trace_numbers(labels, traces, experiment, settings, remarks)
+    order = _trace_numbers(labels, traces, experiment, settings, log)
     if experiment is None:
         weights = _stated_weights(settings.receiver_deg or (), traces)
         return Rows(xr.DataArray(weights[order], dims=ROW), order, None)
@@ -244,7 +259,7 @@ def echo_weights(
             raise InputError(
                 f"the {experiment.cycle.kind} rows were summed for the last echo, which cancels "
                 "the direct pathway of the others. Store the rows un-summed, or fit the last "
-                "echo alone with --select echo=-1."
+                f"echo alone with {selection(ECHO, -1)}."
             )
     return weights
 
@@ -252,8 +267,8 @@ def echo_weights(
 def _stated_weights(receiver_deg: tuple[float, ...], traces: int) -> Complexes:
     if len(receiver_deg) not in (1, traces):
         raise InputError(
-            f"--receiver has {len(receiver_deg)} phases for {traces} rows. Give one for each, or "
-            "a single 0 if the instrument has applied them."
+            f"{option('receiver_deg')} has {len(receiver_deg)} phases for {traces} rows. Give one "
+            "for each, or a single 0 if the instrument has applied them."
         )
     return phasor(-np.resize(receiver_deg, traces)) / traces
 
@@ -263,19 +278,21 @@ def _trace_numbers(
     traces: int,
     experiment: Experiment | None,
     settings: Settings,
-    remarks: Remarks,
+    log: Log,
 ) -> Ints:
     """The trace of the cycle at each stored position, counted from 0."""
     holder = "the file"
     if settings.row_order:
         if len(settings.row_order) != len(labels):
             raise InputError(
-                f"--row-order lists {len(settings.row_order)} rows, and the file holds "
+                f"{option('row_order')} lists {len(settings.row_order)} rows, and the file holds "
                 f"{len(labels)}. List the cycle's row for each one."
             )
-        labels, holder = list(settings.row_order), "--row-order"
+        labels, holder = list(settings.row_order), option("row_order")
     if not all(isinstance(label, int | float) and float(label).is_integer() for label in labels):
-        raise InputError(f"the rows are labelled {some(labels)}. Number them with --row-order.")
+        raise InputError(
+            f"the rows are labelled {some(labels)}. Number them with {option('row_order')}."
+        )
     counts = Counter(int(label) for label in labels)
     first = int(0 not in counts and traces in counts)
     if traces > len(labels) + _MOST_NAMED:
@@ -296,8 +313,8 @@ def _trace_numbers(
             f"{wanted.format(format_count(traces))}, from {first}, and {holder} does not hold "
             f"each once ({found}). A partial sum would let other pathways through. Record the "
             "whole cycle, check that the experiment is the one that ran (for an export, give its "
-            "manifest), or number the rows with --row-order."
+            f"manifest), or number the rows with {option('row_order')}."
         )
     if first:
-        remarks.notes.append("the rows are numbered from 1.")
+        log.note("the rows are numbered from 1.")
     return np.array([int(label) for label in labels]) - first

@@ -1,23 +1,28 @@
-"""The settings of an analysis, checked before any file is read."""
+"""The settings of an analysis: each is written here once, with its default and its check."""
 
+# ruff: noqa: RUF009 (the calls make dataclass fields)
+
+import inspect
 import math
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from numbers import Integral
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from phasecycle.errors import InputError, choose
+from phasecycle.errors import InputError, choose, unknown_name, whole_number
 from phasecycle.fitting.models import model_name
+from phasecycle.messages import CodedWarning, option, spelled
 from phasecycle.sequences import MAX_PULSES
 from phasecycle.units import parse_frequency, parse_time, time_scale
 
-Span = str | Sequence[str | int | None]
+_AXES = ("total", "tau", "spacing", "recovery")
+_AXIS_ALIASES = {"τ": "tau", "total-time": "total", "t1": "recovery", "2tau": "spacing"}
 
-_AXES = ("total", "tau", "recovery")
-_AXIS_ALIASES = {"τ": "tau", "total-time": "total", "t1": "recovery"}
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 @dataclass(frozen=True)
@@ -34,135 +39,179 @@ class Limits:
         return (axis >= self.low - slack) & (axis <= self.high + slack)
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of ``analyze`` in SI units. ``given`` keeps them as they were written."""
-
-    given: Mapping[str, Any]
-    axis: str | None
-    pulses: int | None
-    time_unit: float | None
-    start: float
-    fit_range: Limits | None
-    model: str
-    offset: bool
-    weighted: bool
-    shots: int | None
-    t1: float | None
-    select: Mapping[str, int | str]
-    along: str | None
-    rows: str | None
-    row_order: tuple[int, ...] | None
-    receiver_deg: tuple[float, ...] | None
-    conjugate: bool
-    window: Limits | None
-    baseline: Limits | None
-    remove_baseline: bool
-    frequency: float | None
-    phase_deg: float | None
-
-
 @dataclass
-class Remarks:
-    """What the steps have to tell the user: ``notes`` of what was done, ``warnings`` of doubts."""
+class Log:
+    """What the steps have to tell the user: notes of what was done, and warnings."""
 
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[CodedWarning] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Say what was done to the data."""
+        self.notes.append(text)
+
+    def warn(self, code: str, text: str) -> None:
+        """Give a reason to distrust the result."""
+        self.warnings.append(CodedWarning(code, text))
 
 
-def check_settings(given: Mapping[str, Any]) -> Settings:
-    """Validate and convert the keyword arguments of ``analyze``."""
-
-    def optional(name: str, convert: Any, *details: Any) -> Any:
-        return None if given[name] is None else convert(given[name], *details)
-
-    no_baseline = str(given["baseline"]).strip().lower() == "none" and bool(given["baseline"])
-    return Settings(
-        given={name: value for name, value in given.items() if value is not None},
-        axis=optional("axis", lambda name: choose("axis", name, _AXES, _AXIS_ALIASES)),
-        pulses=optional("pulses", _count, "--pulses", MAX_PULSES),
-        time_unit=optional("time_unit", _time_unit),
-        start=optional("start", parse_time) or 0.0,
-        fit_range=optional("fit_range", _time_limits),
-        model=model_name(given["model"]),
-        offset=bool(given["offset"]),
-        weighted=bool(given["weighted"]),
-        shots=optional("shots", _count, "--shots", 10**15),
-        t1=optional("t1", _positive_time, "--t1"),
-        select={str(k).strip().lower(): v for k, v in (given["select"] or {}).items()},
-        along=optional("along", _name),
-        rows=optional("rows", _name),
-        row_order=optional("row_order", _row_numbers),
-        receiver_deg=optional("receiver_deg", _angles, "--receiver"),
-        conjugate=bool(given["conjugate"]),
-        window=optional("window", _limits, "--window"),
-        baseline=None if no_baseline else optional("baseline", _limits, "--baseline"),
-        remove_baseline=not no_baseline,
-        frequency=optional("frequency", parse_frequency),
-        phase_deg=optional("phase_deg", lambda angle: _angles([angle], "--phase")[0]),
-    )
+def about(label: str, message: Any) -> Any:
+    """A note or a warning led by the file or slice that it concerns. A warning keeps its code."""
+    if not label:
+        return message
+    return message.about(label) if isinstance(message, CodedWarning) else f"{label}: {message}"
 
 
-def _name(text: object) -> str:
+def selection(axis: str, wanted: object) -> str:
+    """How the reader of a message would select along ``axis``."""
+    return spelled(python=f'select={{"{axis}": {wanted!r}}}', shell=f"--select {axis}={wanted}")
+
+
+# Each check takes the value and the setting's name as the user spells it.
+
+
+def _name(text: object, _: str) -> str:
     return str(text).strip().lower()
 
 
-def _count(value: Any, option: str, most: int) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not 1 <= value <= most:
-        raise InputError(f"{option} must be a whole number from 1 to {most}, not {value!r}.")
-    return int(value)
-
-
-def _positive_time(value: object, option: str) -> float:
+def _positive_time(value: object, name: str) -> float:
     if (seconds := parse_time(value)) <= 0:
-        raise InputError(f"{option} must be greater than zero, not {value!r}.")
+        raise InputError(f"{name} must be greater than zero, not {value!r}.")
     return seconds
 
 
-def _time_unit(unit: object) -> float:
+def _time_unit(unit: object, name: str) -> float:
     """Seconds in one step of the axis: a unit such as ``us``, or a time such as ``15.92 us``."""
     if scale := time_scale(str(unit)):
         return scale
     if not re.search(r"\d", str(unit)):
-        raise InputError(f"--time-unit {unit!r} is not a time. Use s, ms, us, ns or ps.")
-    return _positive_time(unit, "--time-unit")
+        raise InputError(f"{name} {unit!r} is not a time. Use s, ms, us, ns or ps.")
+    return _positive_time(unit, name)
 
 
-def _angles(values: Any, option: str) -> tuple[float, ...]:
+def _angles(values: Any, name: str) -> tuple[float, ...]:
     try:
         angles = tuple(float(value) for value in values)
     except (TypeError, ValueError):
         angles = ()
     if isinstance(values, str) or not angles or not all(map(math.isfinite, angles)):
-        raise InputError(f"{option} takes finite angles in degrees, not {values!r}.")
+        raise InputError(f"{name} takes finite angles in degrees, not {values!r}.")
     return angles
 
 
-def _row_numbers(values: Any) -> tuple[int, ...]:
+def _whole_numbers(values: Any, name: str) -> tuple[int, ...]:
     try:
         if all(value == int(value) for value in values):
             return tuple(int(value) for value in values)
     except (TypeError, ValueError, OverflowError):
         pass
-    raise InputError(f"--row-order takes whole row numbers, as in 0,2,1,3, not {values!r}.")
+    raise InputError(f"{name} takes whole numbers, not {values!r}.")
 
 
-def _limits(span: Span, option: str) -> Limits:
-    ends = span.split(":") if isinstance(span, str) else list(span)
+def _pulses(value: Any, name: str) -> tuple[int, ...]:
+    counts = _whole_numbers(value, name) if np.ndim(value) else (value,)
+    return tuple(whole_number(name, m, least=1, most=MAX_PULSES) for m in counts)
+
+
+def _selections(chosen: Any, name: str) -> dict[str, Any]:
+    if not isinstance(chosen, Mapping):
+        raise InputError(f"{name} takes a dict, as in {selection('time', -1)}, not {chosen!r}.")
+    return {_name(axis, name): wanted for axis, wanted in chosen.items()}
+
+
+def _limits(span: Any, name: str, *, samples: bool = True) -> Limits:
+    """Whole numbers count samples where that is allowed. Other numbers are seconds."""
+    ends = span.split(":") if isinstance(span, str) else list(span) if np.ndim(span) else []
     if len(ends) != 2:
-        raise InputError(f"{option} takes FROM:TO, as in 200ns:400ns, not {span!r}.")
-    texts = ["" if end is None else str(end).strip() for end in ends]
-    in_seconds = not all(text.isdecimal() or not text for text in texts)
-    convert = parse_time if in_seconds else int
-    low = convert(texts[0]) if texts[0] else -math.inf
-    high = convert(texts[1]) if texts[1] else math.inf
+        raise InputError(f"{name} takes FROM:TO, as in 200ns:400ns, not {span!r}.")
+    first, last = ((end.strip() or None) if isinstance(end, str) else end for end in ends)
+    counted = samples and all(
+        end is None or isinstance(end, Integral) or str(end).isdecimal() for end in (first, last)
+    )
+    convert: Callable[[Any], float] = int if counted else parse_time
+    low = -math.inf if first is None else convert(first)
+    high = math.inf if last is None or last == math.inf else convert(last)
     if low > high:
-        raise InputError(f"{option} {span!r} ends before it starts. Swap its ends.")
-    return Limits(low, high, in_seconds)
+        raise InputError(f"{name} {span!r} ends before it starts. Swap its ends.")
+    return Limits(low, high, not counted)
 
 
-def _time_limits(span: Span) -> Limits:
-    limits = _limits(span, "--fit-range")
-    if not limits.in_seconds and any(0 < end < math.inf for end in (limits.low, limits.high)):
-        raise InputError(f"--fit-range {span!r} has no unit. Add one, as in 2us:20us.")
-    return limits
+def _baseline(span: Any, name: str) -> Limits | str:
+    return "none" if _name(span, name) == "none" else _limits(span, name)
+
+
+def _setting(check: Callable[[Any, str], Any], default: Any = None) -> Any:
+    return field(default=default, metadata={"check": check})
+
+
+def _plainly(convert: Callable[[Any], Any], default: Any = None) -> Any:
+    return _setting(lambda value, _: convert(value), default)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of ``analyze``, checked and in SI units. Make one with :meth:`of`."""
+
+    axis: str | None = _plainly(lambda name: choose("axis", name, _AXES, _AXIS_ALIASES))
+    pulses: tuple[int, ...] | None = _setting(_pulses)
+    time_unit: float | None = _setting(_time_unit)
+    start: float | None = _plainly(parse_time)
+    fit_range: Limits | None = _setting(lambda span, name: _limits(span, name, samples=False))
+    model: str = _plainly(model_name, "mono")
+    offset: bool = _plainly(bool, True)
+    weighted: bool = _plainly(bool, True)
+    shots: int | None = _setting(lambda n, name: whole_number(name, n, least=1, most=10**15))
+    t1: float | None = _setting(_positive_time)
+    columns: str | Sequence[str] | None = _plainly(lambda names: names)
+    select: Mapping[str, Any] | None = _setting(_selections)
+    along: str | None = _setting(_name)
+    rows: str | None = _setting(_name)
+    row_order: tuple[int, ...] | None = _setting(_whole_numbers)
+    receiver_deg: tuple[float, ...] | None = _setting(_angles)
+    conjugate: bool = _plainly(bool, False)
+    window: Limits | None = _setting(_limits)
+    baseline: Limits | str | None = _setting(_baseline)
+    frequency: float | None = _plainly(parse_frequency)
+    phase_deg: float | None = _setting(lambda angle, name: _angles([angle], name)[0])
+    # The keywords as they were written, in JSON values.
+    given: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Self:
+        """Check and convert what a caller gave."""
+        for name in keywords.keys() - _KEYWORDS.keys():
+            raise TypeError(str(unknown_name("keyword", name, _KEYWORDS)))
+        every = {name: keywords.get(name, known.default) for name, known in _KEYWORDS.items()}
+        given = {name: value for name, value in every.items() if value is not None}
+        checked = {n: _KEYWORDS[n].metadata["check"](v, option(n)) for n, v in given.items()}
+        if len(counts := checked.get("pulses", ())) == 1:
+            given["pulses"] = counts[0]
+        return cls(**checked, given=_plain(given))
+
+    @property
+    def m(self) -> int | None:
+        """The number of π pulses, if one alone is set."""
+        return self.pulses[0] if self.pulses and len(self.pulses) == 1 else None
+
+
+_KEYWORDS = {known.name: known for known in fields(Settings) if known.metadata}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def takes_settings(function: _Function) -> _Function:
+    """Show each setting in the signature of a function that takes ``**settings``."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    shown = (
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=known.default)
+        for name, known in _KEYWORDS.items()
+    )
+    function.__signature__ = signature.replace(parameters=[*own, *shown])  # type: ignore[attr-defined]
+    return function

@@ -1,16 +1,22 @@
 """Which times the sweep stands for. A wrong guess here is a silent factor of 2m in T2."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from phasecycle.analysis import axes
-from phasecycle.analysis.settings import Remarks, Settings
+from phasecycle.analysis.settings import Log, Settings
 from phasecycle.arrays import Floats, Ints
 from phasecycle.errors import InputError, some
-from phasecycle.experiment.model import Experiment
 from phasecycle.measurement import ECHO, TIME, TRANSIENT, Measurement
+from phasecycle.messages import option
 from phasecycle.units import format_time
+
+if TYPE_CHECKING:
+    from phasecycle.experiment.model import Experiment
 
 _ROUNDING = 1e-3  # of a time, as a file stores it
 
@@ -33,8 +39,8 @@ def agreed_experiment(measurement: Measurement, given: Experiment | None) -> Exp
         return given
     if difference := _difference(recorded, given):
         raise InputError(
-            f"--experiment is not the experiment that the file records: {difference}. Leave "
-            "--experiment out, or give the one that ran."
+            f"{option('experiment')} is not the experiment that the file records: {difference}. "
+            f"Leave {option('experiment')} out, or give the one that ran."
         )
     return recorded if recorded.playback and not given.playback else given
 
@@ -47,7 +53,7 @@ def _difference(recorded: Experiment, given: Experiment) -> str | None:
         return "its sequence has other positions or phases than the file's"
     if recorded.cycle != given.cycle and not _same_rows(recorded, given):
         cycles = [f"{e.cycle.kind} ({e.cycle.rows} rows)" for e in (given, recorded)]
-        other = " with other phases" * (cycles[0] == cycles[1])
+        other = " with other phases" if cycles[0] == cycles[1] else ""
         return f"its cycle is {cycles[0]}, and the file's {cycles[1]}{other}"
     if not any(_same(one, other) for one in _sweeps(recorded) for other in _sweeps(given)):
         return f"its times are {_span(given.times_s)}, and the file's {_span(recorded.times_s)}"
@@ -74,7 +80,7 @@ def _same(one: Floats, other: Floats) -> bool:
 
 def _span(times: Floats | tuple[float, ...]) -> str:
     shown = [format_time(time) for time in (times if len(times) < 4 else (*times[:2], times[-1]))]
-    shown[-1] = "…, " * (len(times) > 3) + shown[-1]
+    shown[-1:-1] = ["…"] if len(times) > 3 else []
     return f"{len(times)} points ({', '.join(shown)})"
 
 
@@ -83,7 +89,7 @@ def find_timing(
     sweep: str,
     experiment: Experiment | None,
     settings: Settings,
-    remarks: Remarks,
+    log: Log,
 ) -> Timing:
     """Settle the times from the experiment, the settings or the file, in that order."""
     stored = np.asarray(measurement.data[sweep].values, dtype=float)
@@ -91,49 +97,58 @@ def find_timing(
         raise InputError(f"the axis {sweep} holds values that are not numbers. Correct the file.")
     in_seconds = axes.unit(measurement, sweep) == "s"
     if settings.time_unit and in_seconds:
-        remarks.warnings.append("--time-unit is ignored: the file states the unit of its axis.")
+        log.warn(
+            "time-unit-ignored",
+            f"{option('time_unit')} is ignored: the file states the unit of its axis.",
+        )
     elif settings.time_unit:
         stored, in_seconds = stored * settings.time_unit, True
-    stored = stored + settings.start
+    stored = stored + (settings.start or 0.0)
     if experiment:
-        return _by_experiment(measurement, stored, in_seconds, experiment, settings, remarks)
+        return _by_experiment(measurement, stored, in_seconds, experiment, settings, log)
     if not in_seconds:
         usual = measurement.metadata.get("usual_time_unit")
+        hint = f" This format usually holds {usual}." if usual else ""
         raise InputError(
-            f"the file does not state the unit of its axis ({stored.min():g} to {stored.max():g})."
-            " Give it with --time-unit s, ms, us or ns, or as the time of one count, such as "
-            f"--time-unit 16us.{f' This format usually holds {usual}.' * bool(usual)}"
+            f"the file does not state the unit of its axis ({stored.min():g} to {stored.max():g}). "
+            f"Give it with {option('time_unit')} s, ms, us or ns, or as the time of one count, "
+            "such as "
+            f"{option('time_unit', '16us')}.{hint}"
         )
     if settings.axis is None and sweep == TRANSIENT:
         return Timing(stored, "stored", "t is the time within the transient")
     stated = {ECHO: "total", TIME: measurement.time_axis, "recovery": "recovery"}.get(sweep)
-    return _by_convention(stored, stated, settings.pulses, settings, remarks)
+    return _by_convention(stored, stated, settings.m, settings, log)
 
 
 def _by_convention(
-    stored: Floats, stated: str | None, pulses: int | None, settings: Settings, remarks: Remarks
+    stored: Floats, stated: str | None, pulses: int | None, settings: Settings, log: Log
 ) -> Timing:
     axis = settings.axis or stated
-    source = "--axis" if settings.axis else "stated by the file"
+    source = option("axis") if settings.axis else "stated by the file"
     if stated not in (None, axis):
-        remarks.warnings.append(f"--axis {axis} overrides the file, which states {stated}.")
+        log.warn(
+            "axis-overridden", f"{option('axis', axis)} overrides the file, which states {stated}."
+        )
     if axis is None:
-        remarks.warnings.append(
+        log.warn(
+            "axis-unknown",
             "the file does not say what its time axis is, so it was fitted as stored. If it is τ, "
-            "T2 is 2·M times longer: add --axis tau --pulses M. Otherwise add --axis total, or "
-            "--axis recovery for T1."
+            f"T2 is 2·M times longer: add {option('axis', 'tau')} with {option('pulses')}. "
+            f"Otherwise add {option('axis', 'total')}, or {option('axis', 'recovery')} for T1.",
         )
         return Timing(stored, "stored", "t is the axis as stored; the convention is not known")
-    if axis != "tau":
+    if axis not in ("tau", "spacing"):
         return Timing(stored, axis, f"t is the stored axis, the {axis} time ({source})")
     if pulses is None:
-        remarks.warnings.append(
+        log.warn(
+            "pulses-assumed",
             "the axis is τ, but the number of π pulses is not known, and 1 was assumed. "
-            "T2 is M times longer for M pulses: add --pulses M."
+            f"T2 is M times longer for M pulses: add {option('pulses')}.",
         )
-    count = f"M = {pulses}" if pulses else "M = 1, a Hahn echo, as --pulses is not given"
+    count = f"M = {pulses}" if pulses else f"M = 1, a Hahn echo, as {option('pulses')} is not given"
     text = f"t = 2·M·τ, where the stored axis is τ ({source}) and {count}"
-    return Timing(2 * (pulses or 1) * stored, axis, text)
+    return Timing((2 if axis == "tau" else 1) * (pulses or 1) * stored, axis, text)
 
 
 def _by_experiment(
@@ -142,10 +157,10 @@ def _by_experiment(
     in_seconds: bool,
     experiment: Experiment,
     settings: Settings,
-    remarks: Remarks,
+    log: Log,
 ) -> Timing:
     sequence, times = experiment.sequence, np.array(experiment.times_s)
-    kind = "recovery" if sequence.is_recovery else "total"
+    kind = sequence.swept
     axis = settings.axis or measurement.time_axis
     _check_options(experiment, settings)
     factors = {kind: 1}
@@ -157,50 +172,57 @@ def _by_experiment(
     if not in_seconds:
         placed = _by_position(stored, times)
         if not (_is_count(stored) or _spans(stored, list(factors.values()), times)):
-            remarks.warnings.append(
+            log.warn(
+                "times-differ",
                 f"the file's axis runs from {stored.min():g} to {stored.max():g}, which in no unit "
                 f"matches the experiment's {_span(times)}. The experiment's times were used; check "
-                "that it belongs to these data, or give --time-unit and --axis."
+                f"that it belongs to these data, or give {option('time_unit')} and "
+                f"{option('axis')}.",
             )
         return Timing(placed, kind, text)
     if (picks := _matching(stored, list(factors.values()), _sweeps(experiment))) is not None:
         if len(np.unique(picks)) < len(times):
-            remarks.warnings.append(
-                f"the file has only {len(np.unique(picks))} of the experiment's {len(times)} times."
+            log.warn(
+                "times-missing",
+                f"the file has only {len(np.unique(picks))} of the experiment's {len(times)} "
+                "times.",
             )
         return Timing(times[picks], kind, text)
     if len(stored) == len(times) and _stands_for(stored, list(factors.values()), experiment, axis):
         return Timing(times, kind, text)
     if experiment.playback and len(stored) == len(times):
-        remarks.warnings.append(
+        log.warn(
+            "times-differ",
             f"the file's axis has {_span(stored)}, and the manifest {_span(times)}. The "
-            "manifest's times were used; check that it belongs to these data."
+            "manifest's times were used; check that it belongs to these data.",
         )
         return Timing(times, kind, text)
     if axis in factors:
-        remarks.warnings.append(
+        log.warn(
+            "times-differ",
             f"the file's times are not the experiment's {_span(times)}. The file's were used; "
-            "check that the experiment belongs to it."
+            "check that the experiment belongs to it.",
         )
-        return _by_convention(stored, axis, sequence.pulses, settings, remarks)
+        return _by_convention(stored, axis, sequence.pulses, settings, log)
     raise InputError(
         f"the file's axis has {_span(stored)}, which are neither the total times nor the τ of the "
         f"experiment's {_span(times)}. Check that they belong together, or use the "
-        "file's axis with --axis total or tau."
+        f"file's axis with {option('axis')} total, tau or spacing."
     )
 
 
 def _check_options(experiment: Experiment, settings: Settings) -> None:
     sequence = experiment.sequence
-    if settings.pulses not in (None, sequence.pulses):
+    if settings.m not in (None, sequence.pulses):
         raise InputError(
-            f"--pulses is {settings.pulses}, but the experiment has {sequence.pulses}. Remove it."
+            f"{option('pulses')} is {settings.m}, but the experiment has {sequence.pulses}. Remove "
+            "it."
         )
-    allowed = ["recovery" if sequence.is_recovery else "total", *["tau"] * sequence.equally_spaced]
+    allowed = ["total", "tau", "spacing"] if sequence.equally_spaced else [sequence.swept]
     if settings.axis not in (None, *allowed):
         raise InputError(
-            f"--axis {settings.axis} has no meaning for {sequence.kind}. Leave it out, or use "
-            f"{' or '.join(allowed)}."
+            f"{option('axis', settings.axis)} has no meaning for {sequence.kind}. Leave it out, or "
+            f"use {' or '.join(allowed)}."
         )
 
 
@@ -209,7 +231,7 @@ def _by_position(stored: Floats, times: Floats) -> Floats:
     if len(stored) != len(times):
         raise InputError(
             f"the file has {len(stored)} points and the experiment {len(times)}. Check that they "
-            "belong together. If the axis holds times, give --time-unit."
+            f"belong together. If the axis holds times, give {option('time_unit')}."
         )
     ranks = np.argsort(np.argsort(stored))
     if _is_count(stored):
@@ -221,8 +243,8 @@ def _by_position(stored: Floats, times: Floats) -> Floats:
         return times
     raise InputError(
         f"the file's axis ({some(f'{value:g}' for value in stored[:4])}, …) is not spaced like the "
-        f"experiment's {_span(times)}. Check that they belong together, or give --time-unit and "
-        "--axis."
+        f"experiment's {_span(times)}. Check that they belong together, or give "
+        f"{option('time_unit')} and {option('axis')}."
     )
 
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
 
 from phasecycle.arrays import Complexes, Floats
 
@@ -33,8 +33,8 @@ class Window:
         """Factors whose sum with a transient is its value."""
         inside = np.array(self.samples)
         weights = np.zeros(length, complex if self.frequency else float)
-        turn = np.exp(-2j * np.pi * self.frequency * (inside - inside[0]))
-        weights[inside] = (turn if self.frequency else 1.0) / len(inside)
+        rotation = np.exp(-2j * np.pi * self.frequency * (inside - inside[0]))
+        weights[inside] = (rotation if self.frequency else 1.0) / len(inside)
         if self.baseline:
             weights[np.array(self.baseline)] -= weights.sum() / len(self.baseline)
         return weights
@@ -86,7 +86,10 @@ def _strongest_burst(traces: Complexes) -> Complexes:
     for width in (1 << bits for bits in range(1, length.bit_length() - 1)):
         step = max(1, width // 4)
         pieces = (sliding_window_view(trace, width)[::step] for trace in traces)
-        power = np.asarray(sum(np.abs(fft.fft(piece, 2 * width)) ** 2 for piece in pieces)) / width
+        power = (
+            np.asarray(sum(np.abs(scipy.fft.fft(piece, 2 * width)) ** 2 for piece in pieces))
+            / width
+        )
         if power.max() > best:
             place, line = np.unravel_index(np.argmax(power), power.shape)
             inside = place * step + np.arange(width)
@@ -105,7 +108,7 @@ def find_samples(shape: Complexes, *, edge: float) -> range:
 
 
 def _above(shape: Complexes, edge: float, *, smoothing: int, within: range | None = None) -> range:
-    envelope = ndimage.uniform_filter1d(np.abs(shape), max(1, smoothing), mode="nearest")
+    envelope = scipy.ndimage.uniform_filter1d(np.abs(shape), max(1, smoothing), mode="nearest")
     within = within or range(len(shape))
     peak, floor = within[int(np.argmax(envelope[within]))], float(np.quantile(envelope, 0.1))
     # A floor under half the peak is noise. Above that, the signal fills the record.
@@ -129,6 +132,8 @@ def find_baseline(shape: Complexes, samples: range, *, fid: bool) -> range | Non
 def find_frequency(shape: Complexes, samples: range) -> float:
     """The peak of the spectrum in cycles per sample, or zero if little is gained by it."""
     inside = shape[samples]
-    spectrum = np.abs(fft.fft(inside, fft.next_fast_len(16 * len(inside))))
+    spectrum = np.abs(scipy.fft.fft(inside, scipy.fft.next_fast_len(16 * len(inside))))
     peak = int(np.argmax(spectrum))
-    return float(fft.fftfreq(len(spectrum))[peak]) if spectrum[peak] > 1.2 * spectrum[0] else 0.0
+    return (
+        float(scipy.fft.fftfreq(len(spectrum))[peak]) if spectrum[peak] > 1.2 * spectrum[0] else 0.0
+    )

@@ -12,7 +12,6 @@ from matplotlib.ticker import MaxNLocator
 
 from phasecycle.analysis.results import Analyses, Analysis, Decay, Uncycled
 from phasecycle.arrays import Floats
-from phasecycle.files import PathLike
 from phasecycle.report import analysis_text as text
 from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, cycle_colour, literal, new_figure
@@ -24,7 +23,6 @@ from phasecycle.report.page import (
     Paragraph,
     Picture,
     settings_grid,
-    write_page,
 )
 from phasecycle.units import display_unit
 
@@ -141,13 +139,6 @@ def spectrum_figure(plain: Uncycled) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(frameon=False)
     return figure
-
-
-def write_analysis_report(
-    results: Sequence[Analysis], failures: Mapping[str, str], path: PathLike, *, overwrite: bool
-) -> Path:
-    """Write the HTML page for one file or several."""
-    return write_page(path, *_page(results, failures), overwrite=overwrite)
 
 
 def _page(results: Sequence[Analysis], failures: Mapping[str, str]) -> Page:

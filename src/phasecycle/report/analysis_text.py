@@ -4,11 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from phasecycle.analysis.results import Analyses, Analysis, Decay
 from phasecycle.errors import some
+from phasecycle.report.text import text_table
 from phasecycle.units import display_unit, format_estimate, format_time
 
 if TYPE_CHECKING:
-    from phasecycle.analysis.results import Analysis, Decay
     from phasecycle.fitting.decay import Fit
     from phasecycle.fitting.scaling import Scaling
 
@@ -131,6 +132,23 @@ def results_table(results: Sequence["Analysis"], failed: Sequence[str] = ()) -> 
     one_file = len(results) + len(failed) == 1
     shown = [k for k in range(one_file, len(header)) if any(line[k] for line in lines)]
     return [header[k] for k in shown], [[line[k] for k in shown] for line in lines]
+
+
+def summary(outcome: "Analysis | Analyses", *, compare: bool = False) -> str:
+    """All that the terminal shows of one file or several."""
+    several = isinstance(outcome, Analyses)
+    results = outcome.results if isinstance(outcome, Analyses) else (outcome,)
+    if several or len(results[0].decays) > 1:
+        lines = [text_table(*results_table(results, list(getattr(outcome, "failures", ()))))]
+    else:
+        lines = [headline(results[0])]
+    for result in results:
+        lines += [f"\n{result.name}"] if several else []
+        lines += [f"  {label}: {value}" for label, value in facts(result)]
+        lines += [f"  note: {note}" for note in result.notes]
+        for decay in result.decays if compare else ():
+            lines += [f"\n{decay.label}".rstrip(), text_table(*comparison_table(decay))]
+    return "\n".join([*lines, READING_AICC] if compare else lines)
 
 
 def scaling_table(result: "Scaling") -> Table:
