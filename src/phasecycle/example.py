@@ -4,17 +4,20 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
-import numpy as np
-from matplotlib.figure import Figure
+import xarray as xr
+from matplotlib.axes import Axes
 
 import phasecycle as pc
 from phasecycle.files import PathLike, check_target
-from phasecycle.report.audit import write_audit_report
-from phasecycle.report.figures import cycle_colour, new_figure, save_figure
-from phasecycle.units import format_estimate, format_time
+from phasecycle.report import views
+from phasecycle.report.audit_text import describe
+from phasecycle.report.demo import draw_fits
+from phasecycle.report.figures import save_figure
+from phasecycle.report.text import text_table
+from phasecycle.result import Result
+from phasecycle.units import format_estimate, format_percent
 
 CYCLES = ("two-step", "hadamard", "hadamard-tuned", "cogwheel")
 # The noise of each cycled point. Every cycle gets the same number of scans.
@@ -22,8 +25,8 @@ _NOISE = 0.0005
 _BASELINE = 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class Demo:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Demo(Result):
     """What ``demo`` simulated and wrote.
 
     Attributes:
@@ -35,6 +38,27 @@ class Demo:
     analyses: Mapping[str, "pc.Analysis"]
     audit: "pc.Audit"
     files: tuple[Path, ...]
+
+    def __str__(self) -> str:
+        lines = [
+            [
+                name,
+                self.audit.cycles[name].rows,
+                format_estimate(fit.time_constant_s, fit.stderr_s),
+                format_percent(self.audit.cycles[name].bias, signed=True),
+            ]
+            for name, fit in self.analyses.items()
+        ]
+        table = text_table(["cycle", "rows", "T2 from noisy rows", "predicted bias"], lines)
+        return f"{describe(self.audit)}\n{table}\n\n{self.audit.verdict}"
+
+    def to_xarray(self) -> xr.Dataset:
+        """The fitted T2 and its standard error under each cycle, in seconds."""
+        values = {
+            key: ("cycle", [getattr(analysis, key) for analysis in self.analyses.values()])
+            for key in ("time_constant_s", "stderr_s")
+        }
+        return xr.Dataset(values, {"cycle": list(self.analyses)})
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
@@ -50,9 +74,7 @@ def demo(
     names += [f"{cycle}-{part}.csv" for cycle in CYCLES for part in ("table", "rows")]
     files = {name: check_target(Path(out, name), overwrite=overwrite) for name in names}
 
-    experiment = pc.load_experiment(pc.init(files["experiment.toml"], overwrite=overwrite)).members[
-        0
-    ]
+    (experiment,) = pc.load_experiment(pc.init(files[names[0]], overwrite=overwrite)).members
     analyses = {}
     for seed, cycle in enumerate(CYCLES):
         cycled = experiment.replace(cycle={"kind": cycle})
@@ -62,24 +84,13 @@ def demo(
         stored = pc.write_rows(rows, files[f"{cycle}-rows.csv"], overwrite=overwrite)
         analyses[cycle] = pc.analyze(stored, offset=False)
 
-    audit = pc.audit(experiment)
-    save_figure(_figure(analyses, audit.direct_t2_s), files["decays.png"], overwrite=overwrite)
-    mapped = pc.bias_map(experiment, progress=progress)
-    write_audit_report(files["audit.html"], audit, mapped=mapped, overwrite=overwrite)
-    return Demo(MappingProxyType(analyses), audit, tuple(files.values()))
+    audit = pc.audit(experiment, progress=progress)
+    result = Demo(analyses=analyses, audit=audit, files=tuple(files.values()))
+    save_figure(result.plot(), files["decays.png"], overwrite=overwrite)
+    pc.write_report(audit, files["audit.html"], overwrite=overwrite)
+    return result
 
 
-def _figure(analyses: Mapping[str, "pc.Analysis"], true_t2: float) -> Figure:
-    figure, (axes,) = new_figure(size=(7.2, 4.2))
-    for cycle, analysis in analyses.items():
-        decay, fit, colour = analysis.decay, analysis.fit, cycle_colour(cycle)
-        label = f"{cycle}: {format_estimate(fit.time_constant_s, fit.stderr_s)}"
-        time = decay.time_s * 1e6
-        axes.semilogy(time, decay.values / fit.amplitude, "o", color=colour, ms=4, label=label)
-        axes.semilogy(time, decay.fitted / fit.amplitude, color=colour, linewidth=1)
-    truth = np.exp(-decay.time_s / true_t2)
-    axes.semilogy(time, truth, "k:", label=f"true T2: {format_time(true_t2)}")
-    axes.set(xlabel="total time (µs)", ylabel="echo over its fitted amplitude")
-    axes.set_title("One sample, the same imperfect pulses, four cycles (simulated)")
-    axes.legend(frameon=False)
-    return figure
+@views.draw.register
+def _draw(result: Demo, axes: Axes) -> None:
+    draw_fits(result.analyses, result.audit.direct_t2_s, axes)

@@ -9,6 +9,7 @@ from phasecycle.cycles.design import Design
 from phasecycle.cycles.registry import cycle_name, fits_grid, make_cycle
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
+from phasecycle.messages import option
 from phasecycle.simulation.run import processor_seconds
 from phasecycle.units import format_count
 
@@ -71,7 +72,7 @@ def _too_slow(experiment: Experiment, patience_s: float) -> str | None:
         return None
     return (
         f"simulating it may take {math.ceil(seconds / 60)} processor minutes. "
-        "Name it with --cycles, or in [cycle], to wait for it."
+        f"Name it with {option('cycles')}, or in [cycle], to wait for it."
     )
 
 

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from types import MappingProxyType
 
 import numpy as np
 
@@ -19,7 +18,7 @@ from phasecycle.auditing.trials import (
     true_decay,
 )
 from phasecycle.auditing.verdict import explain, recommend
-from phasecycle.auditing.warnings import doubts
+from phasecycle.auditing.warnings import audit_warnings
 from phasecycle.errors import InputError
 from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
@@ -83,26 +82,26 @@ def audit(
     if candidates.too_slow:
         verdict += f" Not simulated, and perhaps better: {', '.join(candidates.too_slow)}."
     result = Audit(
-        cycles=MappingProxyType(results),
+        cycles=results,
         recommended=best,
         verdict=verdict,
         direct_t2_s=truth,
         snr=snr,
-        skipped=MappingProxyType(candidates.skipped),
+        skipped=candidates.skipped,
         warnings=(),
         time_s=time,
         direct_signal=direct,
         experiment=loaded,
     )
-    return replace(result, warnings=(*table_warnings(loaded.design), *doubts(result, runs)))
+    return replace(result, warnings=(*table_warnings(loaded.design), *audit_warnings(result, runs)))
 
 
 def _hahn_echo(experiment: Experiment) -> float:
     """The height of a Hahn echo with the same pulses and line, before any decay."""
     written = experiment.settings
     hahn = {
-        "sequence": {"kind": "hahn", "pi_length": f"{experiment.sequence.pi_length!r} s"},
-        "sweep": {"total_time": f"{max(experiment.times_s)!r} s"},
+        "sequence": {"kind": "hahn", "pi_length": experiment.sequence.pi_length},
+        "sweep": {"total_time": max(experiment.times_s)},
         "sample": {"offset": written.get("sample", {}).get("offset", 0)},
         "errors": written.get("errors", {}),
     }

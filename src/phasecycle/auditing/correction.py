@@ -1,16 +1,17 @@
 """From a T2 measured with two-step cycling back to the true values that could have given it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from phasecycle.auditing.candidates import BASELINE, with_cycle
 from phasecycle.auditing.trials import (
+    GOOD_ENOUGH_BIAS,
     fit_real_part,
     mean_flip,
     measure,
@@ -18,20 +19,24 @@ from phasecycle.auditing.trials import (
     true_decay,
     with_mean_flip,
 )
-from phasecycle.auditing.verdict import GOOD_ENOUGH_BIAS
 from phasecycle.cycles.registry import make_cycle
 from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
-from phasecycle.units import format_time, parse_time
+from phasecycle.messages import CodedWarning, option, verb, warning_record
+from phasecycle.result import Result
+from phasecycle.units import format_percent, format_time, parse_time
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The true T2 is sought within this factor of the measured one.
 SEARCH_FACTOR = 256
 _FLIP_POINTS = (9, 41)
 
 
-@dataclass(frozen=True)
-class T2Range:
+@dataclass(frozen=True, kw_only=True)
+class T2Range(Result):
     """The true T2 values for which simulated two-step cycling gives the measured one.
 
     Attributes:
@@ -50,16 +55,31 @@ class T2Range:
     true_t2_s: tuple[float, ...]
     warnings: tuple[str, ...]
 
+    def __str__(self) -> str:
+        errors = [format_percent(flip, signed=True) for flip in (self.flips[0], self.flips[-1])]
+        values = [format_time(t2, digits=3) for t2 in (self.low_s, self.high_s)]
+        return (
+            f"A two-step T2 of {format_time(self.measured_t2_s)}, fitted with no offset, at a "
+            f"mean flip error of {' to '.join(dict.fromkeys(errors))}, fits a true T2 of "
+            f"{' to '.join(dict.fromkeys(values))} in this model."
+        )
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The true T2 in seconds at each mean flip error."""
+        import xarray as xr
+
+        return xr.Dataset({"true_t2_s": ("flip", list(self.true_t2_s))}, {"flip": list(self.flips)})
+
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
-        return dict(vars(self))
+        return vars(self) | warning_record(self.warnings)
 
 
 def true_t2_range(
     experiment: ExperimentLike,
-    measured_t2: str,
+    measured_t2: str | float,
     *,
-    flip_range: tuple[float, float] | None = None,
+    flip_range: Sequence[float] | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> T2Range:
     """Find the range of true T2 that fits a two-step measurement.
@@ -67,9 +87,23 @@ def true_t2_range(
     Args:
         experiment: The measurement's sequence and sweep, and the sample's T1 and line.
             Its ``t2`` is the unknown, and is ignored.
-        measured_t2: T of A·exp(−t/T), fitted over that sweep with no offset: ``"7.5 us"``.
+        measured_t2: T of A·exp(−t/T), fitted over that sweep with no offset, as
+            ``"7.5 us"`` or in seconds.
         flip_range: The least and greatest mean flip error. Default: the experiment's own.
         progress: Called with the fraction done.
+
+    Returns:
+        The least and greatest true T2 in seconds, and the value at each flip error.
+
+    Examples:
+        >>> train = {
+        ...     "sequence": {"kind": "cpmg", "pulses": 8},
+        ...     "sweep": {"total_time": np.linspace(1e-6, 26e-6, 10)},
+        ...     "sample": {"t1": "37 ms", "offset": "dephased"},
+        ...     "errors": {"flip": -0.1},
+        ... }
+        >>> round(pc.true_t2_range(train, 6.81e-6).low_s, 8)
+        6.54e-06
     """
     if (measured_t2_s := parse_time(measured_t2)) <= 0:
         raise InputError(f"the measured T2 must be positive, not {format_time(measured_t2_s)}.")
@@ -88,10 +122,18 @@ def true_t2_range(
         raise InputError(f"{problem} with these settings. Check t1, the line and the sweep.")
     warnings = _offset_warnings(solved.values(), measured_t2_s)
     if unsolved := [f"{flip:.3g}" for flip in flips if flip not in solved]:
-        warnings += (f"{problem} at flip errors of {some(unsolved)}; the range leaves those out.",)
+        text = f"{problem} at flip errors of {some(unsolved)}; the range leaves those out."
+        warnings += (CodedWarning("no-true-t2", text),)
     true = {flip: true_decay(each) for flip, each in solved.items()}
     found = tuple(true.get(flip, math.nan) for flip in flips)
-    return T2Range(measured_t2_s, min(true.values()), max(true.values()), flips, found, warnings)
+    return T2Range(
+        measured_t2_s=measured_t2_s,
+        low_s=min(true.values()),
+        high_s=max(true.values()),
+        flips=flips,
+        true_t2_s=found,
+        warnings=warnings,
+    )
 
 
 def _offset_warnings(solutions: Iterable[Experiment], measured: float) -> tuple[str, ...]:
@@ -101,16 +143,19 @@ def _offset_warnings(solutions: Iterable[Experiment], measured: float) -> tuple[
     farthest = max(values, key=lambda t2: abs(t2 - measured))
     if abs(farthest / measured - 1) <= GOOD_ENOUGH_BIAS:
         return ()
-    return (
+    text = (
         f"the range holds only if {format_time(measured)} was fitted with no offset. With one, "
         f"which analyze fits by default, such a decay can give {format_time(farthest, digits=3)}. "
-        "Take the measured T2 from `analyze --no-offset`.",
+        f"Take the measured T2 from {verb('analyze')} with {option('offset', False)}."
     )
+    return (CodedWarning("range-needs-no-offset", text),)
 
 
-def _flips_to_try(experiment: Experiment, span: tuple[float, float] | None) -> tuple[float, ...]:
+def _flips_to_try(experiment: Experiment, span: Sequence[float] | None) -> tuple[float, ...]:
     if span is None:
         return (mean_flip(experiment),)
+    if len(span) != 2:
+        raise InputError(f"{option('flip_range')} takes the least and the greatest flip error.")
     low, high = sorted(span)
     if not -1 < low <= high < 1:
         raise InputError(f"flip errors lie between −1 and 1, not at {span}. 10 % is 0.1.")
@@ -127,7 +172,7 @@ def _solve(experiment: Experiment, measured: float) -> Experiment | None:
     floor = math.log(measured / SEARCH_FACTOR)
 
     def with_t2(log_t2: float) -> Experiment:
-        return experiment.replace(sample={"t2": f"{math.exp(log_t2)!r} s"})
+        return experiment.replace(sample={"t2": math.exp(log_t2)})
 
     @cache
     def excess(log_t2: float) -> float:

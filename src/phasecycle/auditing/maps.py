@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from itertools import product
-from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,10 +19,14 @@ from phasecycle.auditing.trials import (
     true_decay,
     with_mean_flip,
 )
-from phasecycle.errors import InputError
+from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
+from phasecycle.result import Result
 from phasecycle.simulation.run import processor_seconds
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MAX_CELLS = 10_000
 DEFAULT_FLIPS = (-0.1, -0.05, 0.0, 0.05, 0.1)
@@ -33,8 +36,8 @@ CELL_PATIENCE_S = 10.0
 _Cell = dict[str, tuple[float, float]]
 
 
-@dataclass(frozen=True, eq=False)
-class BiasMap:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BiasMap(Result):
     """Simulated T2 bias and signal, for each cycle an array of shape (pulses, flips).
 
     An entry is NaN where the cycle is left out, or no decay can be fitted.
@@ -44,6 +47,18 @@ class BiasMap:
     flips: tuple[float, ...]
     bias: Mapping[str, Floats]
     amplitude: Mapping[str, Floats]
+
+    def __str__(self) -> str:
+        counts, flips = some(self.pulses), some(f"{flip:g}" for flip in self.flips)
+        return f"Simulated bias of T2 at m = {counts} and mean flip errors of {flips}."
+
+    def to_xarray(self) -> "xr.Dataset":
+        """Bias and amplitude over cycle, pulses and flip."""
+        import xarray as xr
+
+        axes = {"cycle": list(self.bias), "pulses": list(self.pulses), "flip": list(self.flips)}
+        layers = {"bias": self.bias, "amplitude": self.amplitude}
+        return xr.Dataset({k: (list(axes), list(v.values())) for k, v in layers.items()}, axes)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
@@ -98,9 +113,9 @@ def bias_map(
         for name in dict.fromkeys(name for cell in cells for name in cell):
             values = [cell[name][index] if name in cell else math.nan for cell in cells]
             grids[name] = frozen(np.reshape(values, (len(counts), len(errors))))
-        return MappingProxyType(grids)
+        return grids
 
-    return BiasMap(tuple(map(int, counts)), errors, bias=layer(0), amplitude=layer(1))
+    return BiasMap(pulses=tuple(map(int, counts)), flips=errors, bias=layer(0), amplitude=layer(1))
 
 
 def _map_cell(experiment: Experiment, names: Sequence[str]) -> _Cell:

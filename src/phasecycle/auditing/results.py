@@ -3,13 +3,20 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from phasecycle.arrays import Complexes, Floats
+from phasecycle.auditing.correction import T2Range
+from phasecycle.auditing.maps import BiasMap
 from phasecycle.experiment.model import Experiment
+from phasecycle.messages import warning_record
+from phasecycle.result import Result
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class CycleAudit:
     """A simulated T2 measurement under one cycle. Figures are NaN where no decay can be fitted.
 
@@ -43,8 +50,8 @@ class CycleAudit:
         return {name: getattr(self, name) for name in names}
 
 
-@dataclass(frozen=True, eq=False)
-class Audit:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Audit(Result):
     """The cycles that the hardware can play, compared by simulation.
 
     Attributes:
@@ -70,9 +77,24 @@ class Audit:
     time_s: Floats = field(repr=False)
     direct_signal: Complexes = field(repr=False)
     experiment: Experiment = field(repr=False)
+    _corrected: T2Range | None = None
+    # False: no map is wanted. None: a report makes the default one.
+    _map: BiasMap | Literal[False] | None = None
+
+    def __str__(self) -> str:
+        return self.verdict
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The figures of each cycle."""
+        import xarray as xr
+
+        table = [cycle.to_dict() for cycle in self.cycles.values()]
+        columns = {key: ("cycle", [line[key] for line in table]) for key in table[0]}
+        return xr.Dataset(columns, {"cycle": list(self.cycles)})
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values."""
+        extras = {"map": self._map, "true_t2_range": self._corrected}
         return {
             "simulated": True,
             "cycles": {name: cycle.to_dict() for name, cycle in self.cycles.items()},
@@ -81,5 +103,6 @@ class Audit:
             "direct_t2_s": self.direct_t2_s,
             "snr": self.snr,
             "skipped": dict(self.skipped),
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
+            **{key: extra.to_dict() for key, extra in extras.items() if extra},
         }

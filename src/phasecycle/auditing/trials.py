@@ -17,6 +17,7 @@ from phasecycle.simulation.run import direct_signal, simulate
 from phasecycle.units import format_time
 
 MIN_POINTS = 4
+GOOD_ENOUGH_BIAS = 0.01
 # Below this, a simulated signal is rounding error.
 NO_SIGNAL = 1e-9
 # A decay this much slower than the sweep has not been seen to decay.
@@ -52,7 +53,7 @@ def measure(experiment: Experiment, progress: Callable[[float], None] | None = N
 
 
 def phased(experiment: Experiment, signal: Complexes) -> Complexes:
-    """Undo the turn that phase errors give the echo, as one would with the receiver's phase."""
+    """Undo the rotation that phase errors give the echo, as one would with the receiver's phase."""
     if not experiment.errors.distorts_phases:
         return signal
     return frozen(signal * phasor(-find_phase(np.array(experiment.times_s), signal)))
@@ -98,7 +99,7 @@ def normalised(signal: Complexes) -> Complexes:
 def prepare(experiment: Experiment) -> Experiment:
     """Refuse what has no T2 to audit, and hold the total times fixed for later variations."""
     sequence = experiment.sequence
-    if sequence.is_recovery:
+    if sequence.quantity != "T2":
         raise InputError("audit is about T2, and inversion-recovery measures T1. Use simulate.")
     if not sequence.refocused:
         raise InputError(
@@ -112,8 +113,7 @@ def prepare(experiment: Experiment) -> Experiment:
         )
     if not experiment.every_echo and "total_time" in experiment.settings["sweep"]:
         return experiment
-    times = [f"{time!r} s" for time in experiment.times_s]
-    fixed = experiment.replace(sweep={"total_time": times, "every_echo": None})
+    fixed = experiment.replace(sweep={"total_time": experiment.times_s, "every_echo": None})
     return replace(fixed, playback=experiment.playback)
 
 

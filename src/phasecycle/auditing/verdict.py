@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 from phasecycle.auditing.candidates import BASELINE
 from phasecycle.auditing.results import CycleAudit
+from phasecycle.auditing.trials import GOOD_ENOUGH_BIAS
+from phasecycle.units import format_percent
 
-GOOD_ENOUGH_BIAS = 0.01
 USABLE_ERROR = 0.25
 # A total error within this factor and margin of the least is a tie, which the shorter cycle wins.
 TIE_FACTOR, TIE_MARGIN = 1.1, 1e-4
@@ -30,14 +31,14 @@ def explain(cycles: Mapping[str, CycleAudit], best: str | None, snr: float) -> s
     level = f"at a signal-to-noise ratio of {snr:g}"
     if best is None:
         return (
-            f"No cycle leaves usable signal with a T2 within {percent(USABLE_ERROR, 0)} {level}. "
-            f"Two-step {_bias(two_step)}. "
+            f"No cycle leaves usable signal with a T2 within {format_percent(USABLE_ERROR, 0)} "
+            f"{level}. Two-step {_bias(two_step)}. "
             "Use fewer or better pulses, more averaging, or a sweep that covers the decay."
         )
     chosen = cycles[best]
     beaten = any(cycle.total_error < chosen.total_error - 1e-6 for cycle in cycles.values())
     rank = "the fewest rows for about the least total error" if beaten else "the least total error"
-    error = f"{rank}, {percent(chosen.total_error)} {level}"
+    error = f"{rank}, {format_percent(chosen.total_error)} {level}"
     good_enough = abs(two_step.bias) <= GOOD_ENOUGH_BIAS
     if best == BASELINE and good_enough:
         return f"Two-step is good enough: it {_bias(two_step)}, and has {error}."
@@ -46,7 +47,7 @@ def explain(cycles: Mapping[str, CycleAudit], best: str | None, snr: float) -> s
             f"Keep two-step, and quote its bias: it {_bias(two_step)}, but still has {error}. "
             f"{_when_to_switch(cycles, snr)}"
         )
-    opening = f"Two-step {_bias(two_step)}{', which is good enough for most uses' * good_enough}."
+    opening = f"Two-step {_bias(two_step)}."
     cost = f"It {_bias(chosen)}"
     if 0 < chosen.averaging < math.inf:
         cost += f" and needs {times(chosen.averaging)} the scans of two-step for equal precision"
@@ -76,16 +77,12 @@ def _bias(cycle: CycleAudit) -> str:
         return "gives no decay that can be fitted"
     if abs(cycle.bias) < 0.0005:
         return "has a bias below 0.05 %"
-    return f"makes T2 {percent(abs(cycle.bias))} too {'long' if cycle.bias > 0 else 'short'}"
+    return f"makes T2 {format_percent(abs(cycle.bias))} too {'long' if cycle.bias > 0 else 'short'}"
 
 
-def percent(share: float, decimals: int = 1, *, signed: bool = False) -> str:
-    """``1.9 %``, or a dash for a figure that does not exist."""
-    if not math.isfinite(share):
-        return "–"
-    if abs(share) >= 100:
-        return "> 10000 %"
-    return f"{100 * share:{'+z' if signed else ''}.{decimals}f} %"
+def percent_cell(share: float, decimals: int = 1, *, signed: bool = False) -> str:
+    """A percentage for a table, with a dash for a figure that does not exist or is absurd."""
+    return format_percent(share, decimals, signed=signed) if abs(share) < 100 else "–"
 
 
 def times(factor: float) -> str:

@@ -8,9 +8,9 @@ import numpy as np
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.auditing.results import Audit
 from phasecycle.auditing.trials import NO_SIGNAL, SWEEP_ADVICE, Decay, fit_real_part, normalised
-from phasecycle.auditing.verdict import GOOD_ENOUGH_BIAS, percent
+from phasecycle.auditing.verdict import GOOD_ENOUGH_BIAS
 from phasecycle.simulation.results import Simulation
-from phasecycle.units import format_time
+from phasecycle.units import format_percent, format_time
 
 # An uncertainty below this, or below a tenth of the bias, is not worth a warning.
 _NOTABLE_ERROR = 0.005
@@ -18,7 +18,7 @@ _NOTABLE_ERROR = 0.005
 _NOTABLE_MISFIT = 0.05
 
 
-def doubts(result: Audit, runs: Mapping[str, Simulation]) -> tuple[str, ...]:
+def audit_warnings(result: Audit, runs: Mapping[str, Simulation]) -> tuple[str, ...]:
     """The warnings for ``result``, which was made from ``runs``."""
     return (
         *_of_sweep(result.time_s, result.direct_t2_s),
@@ -49,8 +49,8 @@ def _of_model(result: Audit) -> Iterator[str]:
         bias = own.t2_s / true.t2_s - 1
         if abs(bias) > abs(cycle.bias) + GOOD_ENOUGH_BIAS:
             yield (
-                f"the bias of {name} is {percent(bias, signed=True)} if an offset is fitted too, "
-                "as analyze does by default. Use `analyze --no-offset`."
+                f"the bias of {name} is {format_percent(bias, signed=True)} if an offset is "
+                "fitted too, as analyze does by default. Use `analyze --no-offset`."
             )
 
 
@@ -81,6 +81,6 @@ def _of_ensemble(result: Audit, runs: Mapping[str, Simulation]) -> Iterator[str]
         error = decay.relative_error(result.time_s, float(np.sqrt(np.mean(run.error**2))))
         if max(_NOTABLE_ERROR, abs(cycle.bias) / 10) < error < math.inf:
             yield (
-                f"the simulated bias of {name} is uncertain by about {percent(error)}. "
+                f"the simulated bias of {name} is uncertain by about {format_percent(error)}. "
                 "Raise spins in [sample]."
             )

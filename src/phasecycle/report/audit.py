@@ -1,20 +1,17 @@
 """The figures, the table and the HTML page of an audit."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from phasecycle.arrays import Floats
-from phasecycle.auditing.correction import T2Range
-from phasecycle.auditing.maps import BiasMap
+from phasecycle.auditing.maps import BiasMap, bias_map
 from phasecycle.auditing.results import Audit
-from phasecycle.auditing.summary import COLUMNS, describe, describe_range, table_rows
-from phasecycle.auditing.verdict import percent
-from phasecycle.files import PathLike
+from phasecycle.auditing.verdict import percent_cell
 from phasecycle.report import views
+from phasecycle.report.audit_text import COLUMNS, describe, table_rows
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.report.page import (
     Block,
@@ -24,7 +21,6 @@ from phasecycle.report.page import (
     Paragraph,
     Picture,
     settings_grid,
-    write_page,
 )
 from phasecycle.units import display_unit
 
@@ -95,32 +91,20 @@ def _thinned_ticks(panel: Axes, mapped: BiasMap) -> None:
 
 def _label_cells(panel: Axes, bias: Floats, amplitude: Floats) -> None:
     for (row, column), value in np.ndenumerate(bias):
-        text = percent(value, int(abs(value) < 1), signed=True).removesuffix(" %")
+        text = percent_cell(value, int(abs(value) < 1), signed=True).removesuffix(" %")
         faint = abs(amplitude[row, column]) < _MAP_LEAST_SIGNAL
         colour = "white" if abs(value) > 0.6 * _MAP_LIMIT_PERCENT / 100 else "black"
         label = f"({text})" if faint else text
         panel.text(column, row, label, ha="center", va="center", fontsize=8, color=colour)
 
 
-def write_audit_report(
-    path: PathLike,
-    result: Audit,
-    *,
-    mapped: BiasMap | None = None,
-    corrected: T2Range | None = None,
-    overwrite: bool = False,
-) -> Path:
-    """Write the verdict, plots and settings as one self-contained page."""
-    return write_page(path, *_page(result, mapped, corrected), overwrite=overwrite)
-
-
-@views.page.register(Audit)
-def _page(result: Audit, mapped: BiasMap | None = None, corrected: T2Range | None = None) -> Page:
+@views.page.register
+def _page(result: Audit) -> Page:
     best = list(result.cycles).index(result.recommended) if result.recommended else None
-    warnings = result.warnings + (corrected.warnings if corrected else ())
+    mapped = bias_map(result.experiment) if result._map is None else result._map
     blocks: list[Block] = [
         Paragraph(result.verdict, "verdict"),
-        *(Paragraph(f"Warning: {text}", "warning") for text in warnings),
+        *(Paragraph(f"Warning: {text}", "warning") for text in result.warnings),
         Paragraph(f"{describe(result)} Nothing on this page is measured."),
         Heading("Cycles"),
         Grid(COLUMNS, table_rows(result), best),
@@ -128,8 +112,8 @@ def _page(result: Audit, mapped: BiasMap | None = None, corrected: T2Range | Non
         *(Paragraph(f"Left out: {name}: {why}") for name, why in result.skipped.items()),
         Picture(decay_figure(result), "Simulated decays, and the error of the T2 fitted to each."),
     ]
-    if corrected:
-        blocks += [Heading("Your two-step measurement"), Paragraph(describe_range(corrected))]
+    if result._corrected:
+        blocks += [Heading("Your two-step measurement"), Paragraph(str(result._corrected))]
     if mapped:
         caption = (
             "Simulated bias in percent, at the same total times. Brackets: under 1 % of the "
