@@ -1,26 +1,36 @@
 """Labelled measured data, as every reader returns it."""
 
+import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from phasecycle.arrays import frozen
-from phasecycle.experiment.model import Experiment
+from phasecycle.files import to_json
+from phasecycle.messages import warning_record
+from phasecycle.result import Result
+
+if TYPE_CHECKING:  # A plain table is read without loading the experiment's validators.
+    import pandas as pd
+
+    from phasecycle.experiment.model import Experiment
+    from phasecycle.experiment.series import ExperimentSeries
 
 # Dimensions that the analysis understands. Any other (field, phase, y, ...) is an extra axis.
 CHANNEL = "channel"  # separate signals recorded together
+PULSES = "pulses"  # m, the number of inversion pulses
 ROW = "row"  # un-summed rows of a phase cycle, under the file's own labels (ours count from 0)
 REPEAT = "repeat"  # repeats of the same measurement, to be summed
 TIME = "time"  # the swept delay
 ECHO = "echo"  # the echoes of one train: their numbers from 1, or with unit "s" their times
 TRANSIENT = "transient"  # samples within one echo or FID
 
-TimeAxis = Literal["total", "tau", "recovery"]
+TimeAxis = Literal["total", "tau", "spacing", "recovery"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +43,7 @@ class Axis:
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class Measurement(Result):
     """Data as an instrument stored them.
 
     Attributes:
@@ -49,16 +59,25 @@ class Measurement:
         metadata: Settings from the header that matter to the analysis or the user. Each key is
             absent unless the file supports it. Those that bear on the analysis:
 
-            - ``kind``: ``"fid"`` or ``"echo"``, what the transient axis holds.
+            - ``kind``: ``"fid"``, ``"echo"`` or ``"spectrum"``, what the transient axis holds.
             - ``group_delay``: points of digital-filter delay that precede each FID.
-            - ``echo_time_s``: the time from one echo of a train to the next.
-            - ``errors_relative``: true if ``errors`` are right only up to a common factor.
-            - ``signal_channel``: the label of the channel that holds the signal.
-            - ``alternating``: true if channels 0 and 1 are opposite projections, to subtract.
+            - ``pulses``: m, the number of inversion pulses.
+            - ``quantity``: ``"T1rho"`` for a spin lock.
+            - ``tau_by_name``: true if only a heading says that the axis is τ.
+            - ``assumed_si``: true if arrays from Python had no unit, and were taken as seconds.
             - ``usual_time_unit``: what the instrument normally uses, where the file states none.
+            - ``echo_time_s``: the time from echo to echo, where the time axis runs along a train.
+            - ``echo_period_s``, ``echo_count``, ``first_echo_s``: a train within each transient.
+            - ``magnitude``: true if the values are absolute values, and so have a noise floor.
+            - ``errors_relative``: true if ``errors`` are right only up to a common factor.
+            - ``signal_channel``, ``reference_channel``: the labels of the channel that holds the
+              signal, and of the one to divide it by.
+            - ``alternating``: true if channels 0 and 1 are opposite projections, to subtract.
+            - ``calibration_points``, ``calibration_states``: the positions along the time axis
+              that are no part of the sweep, and the state prepared at each.
             - ``scans``, ``shots``, ``receiver_gain``: settings that scale the signal.
             - ``scale``: the factor that the instrument took out to fit its integers.
-        warnings: Doubts that arose in reading.
+        warnings: What was assumed or left out in reading.
     """
 
     data: xr.DataArray
@@ -66,7 +85,7 @@ class Measurement:
     files: tuple[Path, ...] = ()
     errors: xr.DataArray | None = None
     time_axis: TimeAxis | None = None
-    experiment: Experiment | None = None
+    experiment: "Experiment | None" = None
     simulated: bool = False
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -81,6 +100,46 @@ class Measurement:
         """The axes, in the order of ``shape``."""
         coordinates = (self.data[name] for name in self.data.dims)
         return tuple(Axis(str(c.name), c.attrs.get("unit", ""), c.values) for c in coordinates)
+
+    @property
+    def members(self) -> tuple["Measurement", ...]:
+        """The measurement at each number of pulses, or itself alone if it has no such axis."""
+        if PULSES not in self.data.dims or self.data.ndim == 1:
+            return (self,)
+        return tuple(
+            replace(self.at({PULSES: k}), metadata={**self.metadata, "pulses": int(m)})
+            for k, m in enumerate(self.data[PULSES].values)
+        )
+
+    def at(self, positions: Mapping[str, Any]) -> "Measurement":
+        """The part at a position, or a list of positions, along each named axis."""
+        errors = None if self.errors is None else self.errors.isel(positions, drop=True)
+        return replace(self, data=self.data.isel(positions, drop=True), errors=errors)
+
+    def __str__(self) -> str:
+        kind = "complex" if self.data.dtype.kind == "c" else "real"
+        kind = f"simulated {kind}" if self.simulated else kind
+        sizes = " × ".join(f"{size} {name}" for name, size in self.data.sizes.items())
+        errors = "" if self.errors is None else ", with errors"
+        return f"{self.format}: {kind} values over {sizes}{errors}"
+
+    def to_xarray(self) -> xr.Dataset:
+        """``signal`` and any ``error``. ``read`` takes the attributes back too."""
+        about = {"metadata": to_json(self.metadata), "simulated": int(self.simulated)}
+        about |= {"time_axis": self.time_axis} if self.time_axis else {}
+        about |= {"experiment": json.dumps(self.experiment.to_record())} if self.experiment else {}
+        errors = {} if self.errors is None else {"error": self.errors}
+        return xr.Dataset({"signal": self.data, **errors}, attrs=about)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A line for each value, in SI units. ``read`` takes the frame's ``attrs`` back too."""
+        data = self.to_xarray()
+        frame = data.to_dataframe(dim_order=self.data.dims).reset_index()
+        frame.attrs = data.attrs | {"units": {axis.name: axis.unit for axis in self.axes}}
+        return frame
+
+    def _html_table(self) -> str:
+        return self.data._repr_html_()  # It leaves a large file on disk.
 
     def to_dict(self) -> dict[str, Any]:
         """What ``phasecycle inspect --json`` prints: all but the bulk of the data."""
@@ -101,8 +160,104 @@ class Measurement:
             "simulated": self.simulated,
             "experiment": self.experiment.settings if self.experiment else None,
             "metadata": dict(self.metadata),
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
         }
+
+
+@dataclass(frozen=True, eq=False)
+class MeasurementSeries(Result):
+    """Measurements at several numbers of pulses, each with times, rows and errors of its own.
+
+    Attributes:
+        members: The measurement at each m, which is its ``metadata["pulses"]``.
+        experiment: The series that the data themselves record.
+    """
+
+    members: tuple[Measurement, ...]
+    experiment: "ExperimentSeries | None" = None
+
+    def __post_init__(self) -> None:
+        members = (
+            replace(one, metadata={"pulses": one.experiment.sequence.pulses, **one.metadata})
+            if one.experiment
+            else one
+            for one in self.members
+        )
+        object.__setattr__(self, "members", tuple(members))
+
+    @property
+    def pulses(self) -> tuple[int, ...]:
+        """m of each member."""
+        return tuple(member.metadata["pulses"] for member in self.members)
+
+    @property
+    def format(self) -> str:
+        """The name of the reader."""
+        return self.members[0].format
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """The files that were read."""
+        return tuple(dict.fromkeys(file for member in self.members for file in member.files))
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any member says that it was simulated."""
+        return any(member.simulated for member in self.members)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of all members."""
+        return tuple(dict.fromkeys(text for member in self.members for text in member.warnings))
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"m = {m}, {one}" for m, one in zip(self.pulses, self.members, strict=True)
+        )
+
+    def to_xarray(self) -> xr.Dataset:
+        """The lines of ``to_dataframe`` along the dimension ``point``."""
+        frame = self.to_dataframe()
+        units = frame.attrs.pop("units")
+        columns = {
+            name: ("point", values.to_numpy(), {"unit": units[name]} if name in units else {})
+            for name, values in frame.items()
+        }
+        return xr.Dataset(columns, attrs=frame.attrs)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A line for each value, led by its number of pulses, in SI units."""
+        import pandas as pd
+
+        frames = [member.to_dataframe() for member in self.members]
+        about = [{k: v for k, v in frame.attrs.items() if k != "units"} for frame in frames]
+        whole = pd.concat(frames, keys=self.pulses, names=[PULSES]).reset_index(PULSES)
+        whole = whole.reset_index(drop=True)
+        whole.attrs = {"units": frames[0].attrs["units"], "members": json.dumps(about)}
+        whole.attrs["pulses"] = list(self.pulses)
+        return whole
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``phasecycle inspect --json`` prints: each member, as for a single measurement."""
+        return {
+            "format": self.format,
+            "files": [str(file) for file in self.files],
+            "pulses": list(self.pulses),
+            "members": [member.to_dict() for member in self.members],
+            "simulated": self.simulated,
+            "experiment": self.experiment.settings if self.experiment else None,
+            **warning_record(self.warnings),
+        }
+
+
+Data = Measurement | MeasurementSeries
+
+
+def amended(data: Data, **changes: Any) -> Data:
+    """``data`` with the same fields replaced in each measurement."""
+    if isinstance(data, Measurement):
+        return replace(data, **changes)
+    return replace(data, members=tuple(replace(member, **changes) for member in data.members))
 
 
 def labelled(values: Any, *axes: Axis) -> xr.DataArray:

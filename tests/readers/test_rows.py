@@ -123,8 +123,8 @@ def test_a_damaged_record_or_later_version_is_refused(path):
     at = text.index("experiment: ") + 40
     path.write_text(text[:at] + ("A" if text[at] != "A" else "B") + text[at + 1 :])
     assert "experiment stored in its comments is damaged" in refusal(path)
-    path.write_text(text.replace("rows: 1", "rows: 2"))
-    assert "format version 2" in refusal(path)
+    path.write_text(text.replace("rows: 1", "rows: 3"))
+    assert "format version 3" in refusal(path)
 
 
 def test_by_hand(tmp_path):

@@ -14,6 +14,7 @@ _SPELLINGS = {
 _SPACED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?")
 _HUNDREDS = re.compile(r"[-+]?[1-9]\d\d")
 _DOTTED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+_COMMA_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -68,3 +69,11 @@ def resolve(cell: str, found: dict[str, float], marks: set[str]) -> float:
         f"{cell!r} is ambiguous: its mark could be for decimals ({small:g}) or for thousands "
         f"({large:g}). Save the numbers with decimal points and no thousands marks."
     )
+
+
+def may_group_by_commas(cells: Sequence[str]) -> bool:
+    """Whether ``cells`` run like 2,035, 1,410, 987, as counts with their thousands marked do."""
+    grouped = [cell for cell in cells if "," in cell]
+    if not grouped or not all(map(_COMMA_THOUSANDS.fullmatch, grouped)):
+        return False
+    return len(grouped) == len(cells) or any(map(_HUNDREDS.fullmatch, cells))

@@ -11,8 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecycle.delimited.headings import squash
-from phasecycle.errors import InputError
-from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TIME, TRANSIENT, Axis, TimeAxis
+from phasecycle.errors import InputError, some
+from phasecycle.measurement import (
+    CHANNEL,
+    ECHO,
+    PULSES,
+    REPEAT,
+    ROW,
+    TIME,
+    TRANSIENT,
+    Axis,
+    TimeAxis,
+)
 from phasecycle.units import time_scale
 
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "": 0, "k": 3, "M": 6, "G": 9, "T": 12}
@@ -30,15 +40,44 @@ _SYNONYMS = {
     ECHO: "echo echoes echonumber echoindex echono necho",
     TRANSIENT: "transient transienttime acquisitiontime",
     CHANNEL: "channel",
+    PULSES: "pulses npulses npi nπ pipulses πpulses npipulses numpulses numberofpulses "
+    "numberofpipulses pulsenumber pulsecount mpulses",
     TIME: "time times t delay delays delaytime echotime evolutiontime 2tau 2τ zeit",
 }
 _STATED: dict[TimeAxis, str] = {
     "total": "totaltime ttotal total totalevolutiontime",
     "tau": "tau τ",
+    "spacing": "spacing pulsespacing interpulsespacing",
     "recovery": "recoverytime recoverydelay inversiontime",
 }
 _DIMENSIONS = {word: dim for dim, words in _SYNONYMS.items() for word in words.split()}
 _TIME_AXES = {word: kind for kind, words in _STATED.items() for word in words.split()}
+
+
+# The usual order of the dimensions. None stands for any other.
+ORDER = (CHANNEL, PULSES, None, REPEAT, ROW, TIME, ECHO, TRANSIENT)
+DIMENSIONS = frozenset(filter(None, ORDER))
+
+
+def rank(name: str | None) -> int:
+    """The place of a dimension in the usual order."""
+    return ORDER.index(name if name in DIMENSIONS else None)
+
+
+def time_convention(name: str) -> dict[str, Any]:
+    """What the name of a time axis says: ``time_axis``, and ``metadata`` to go with it."""
+    stated = stated_time_axis(name)
+    return {"time_axis": stated, "metadata": {"tau_by_name": True} if stated == "tau" else {}}
+
+
+def pulse_counts(values: Any) -> Any:
+    """Numbers of pulses, as integers."""
+    counts = whole_if_possible(np.asarray(values))
+    if counts.dtype.kind not in "iu" or (counts < 0).any():
+        raise InputError(
+            f"the numbers of pulses must be whole, not {some(np.unique(counts), 4)}. Correct them."
+        )
+    return counts
 
 
 def stated_time_axis(name: str) -> TimeAxis | None:

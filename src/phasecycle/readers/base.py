@@ -7,7 +7,7 @@ from typing import Protocol
 
 from phasecycle.errors import InputError
 from phasecycle.files import decode
-from phasecycle.measurement import Measurement
+from phasecycle.measurement import Data
 
 MAX_HEADER_BYTES = 64 * 2**20
 
@@ -18,7 +18,7 @@ class Reader(Protocol):
     def claims(self, path: Path, /) -> bool:
         """Whether the file or folder is in this format, even if damaged or incomplete."""
 
-    def read(self, path: Path, /) -> Measurement:
+    def read(self, path: Path, /) -> Data:
         """The data as stored. Its errors need not name ``path``; the registry adds it."""
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from phasecycle.arrays import Ints
 from phasecycle.errors import InputError
-from phasecycle.measurement import TIME, Axis
+from phasecycle.measurement import CHANNEL, REPEAT, ROW, TIME, Axis, Measurement
+from phasecycle.messages import CodedWarning
 from phasecycle.units import format_time
 
 _NAMED = 5
@@ -37,6 +38,24 @@ def grid(keys: Sequence[Axis], lines: Sequence[int]) -> tuple[list[Axis], Ints]:
             axes[k] = replace(axis, values=axis.values[passes[0]])
             shaped = np.take(shaped, passes[0], axis=k)
     return axes, shaped.ravel()
+
+
+def without_gaps(found: Measurement, where: str) -> Measurement:
+    """Leave out each time for which a value is missing, at ``where``, from what must be combined.
+
+    Signals that are fitted apart keep their own points, and so may still hold NaN.
+    """
+    dims = [str(dim) for dim in found.data.dims]
+    sweep = TIME if TIME in dims and found.data.sizes[TIME] > 1 else dims[-1]
+    joined = {"reference_channel", "alternating"} & {k for k, v in found.metadata.items() if v}
+    combined = [d for d in dims if d != sweep and (d in (ROW, REPEAT) or (d == CHANNEL and joined))]
+    lost = found.data.isnull().any(combined).all([d for d in dims if d not in (sweep, *combined)])
+    if lost.all():
+        raise InputError(f"{where} has no value, which leaves no whole point. Fill the gaps.")
+    left_out = f"that {sweep} was left out for every {combined[-1]}" if combined else "was left out"
+    warning = CodedWarning("empty-cells", f"{where} has an empty or NaN value, and {left_out}.")
+    kept = found.at({sweep: np.flatnonzero(~lost.values)})
+    return replace(kept, warnings=(*found.warnings, warning))
 
 
 def fills_grid(keys: Sequence[Axis]) -> bool:

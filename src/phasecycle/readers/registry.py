@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from os import PathLike as OsPath
 from pathlib import Path
 
 import numpy as np
 
 from phasecycle.errors import InputError
-from phasecycle.files import PathLike
-from phasecycle.measurement import Measurement
-from phasecycle.readers import folder
+from phasecycle.files import mark_input
+from phasecycle.measurement import Data
+from phasecycle.messages import option
+from phasecycle.readers import folder, memory
 from phasecycle.readers.base import Reader
 from phasecycle.readers.generic import hdf5, netcdf, numpy_files, saved, tabular
+from phasecycle.readers.memory import Source
 from phasecycle.readers.vendor import bes3t, ciqtek, minispec, prospa, qudi, specman, topspin
 
 # The first to claim a path reads it. A file that none claims is taken for a table.
@@ -29,7 +32,7 @@ READERS: tuple[Reader, ...] = (
     minispec,
 )
 # Formats that do not always say what their columns or axes are, so that the user may.
-_NAMED_BY_USER: dict[Reader, Callable[[Path, list[str]], Measurement]] = {
+_NAMED_BY_USER: dict[Reader, Callable[[Path, list[str]], Data]] = {
     numpy_files: numpy_files.read,
     hdf5: hdf5.read,
     netcdf: netcdf.read,
@@ -40,34 +43,53 @@ _NAMED_BY_USER: dict[Reader, Callable[[Path, list[str]], Measurement]] = {
 }
 
 
-def read(path: PathLike, *, columns: str | Sequence[str] | None = None) -> Measurement:
+def read(path: Source, *, columns: str | Sequence[str] | None = None) -> Data:
     """Read a measurement as it is stored, with its axes in SI units.
 
     Args:
         path: A data file, either file of a pair, an instrument's folder, or a folder of one
-            file for each row or batch. The format is found from the content.
+            file for each row or batch. The format is found from the content. Or data in memory,
+            where plain numbers are SI: ``(time, signal)`` or ``(time, signal, errors)``, each of
+            shape (points,); a dict, DataFrame or Dataset, named as a table's columns are; a
+            DataArray; or ``{m: data}`` for several numbers of pulses.
         columns: For a table whose headings are missing or unclear, a heading for each column:
             ``"time_us,real,imag"``. ``skip`` leaves a column out, and a last name such as
             ``row...`` numbers all the remaining columns. For a bare array or a BES3T file, a
             name for each axis, slowest first.
+
+    Returns:
+        A ``Measurement``, or a ``MeasurementSeries`` if several numbers of pulses each have their
+        own times or rows. The ``members`` of either are its measurements at each number.
+
+    Examples:
+        >>> time = np.linspace(1e-6, 9e-6, 5)
+        >>> pc.read({"total_time": time, "signal": np.exp(-time / 4e-6)})
+        arrays: real values over 5 time
+        >>> pc.read({2: (time, np.exp(-time / 4e-6)), 8: (2 * time, np.exp(-time / 4e-6))}).pulses
+        (2, 8)
     """
+    listed = columns.split(",") if isinstance(columns, str) else columns
+    names = None if listed is None else [name.strip() for name in listed]
+    if not isinstance(path, str | OsPath):
+        return memory.read(path, names)
     source = Path(path)
     if not source.exists():
         raise InputError(f"{source} does not exist. Check the path.")
-    names = columns.split(",") if isinstance(columns, str) else columns
     try:
         # Numbers from a damaged header may overflow; the readers refuse what is not finite.
         with np.errstate(all="ignore"):
-            return _read(source, None if names is None else [name.strip() for name in names])
+            found = _read(source, names)
     except InputError as error:
         message = str(error).replace("\n", " ")  # Names quoted from a file may hold line breaks.
         named = message.startswith((str(source), str(source.resolve())))
         raise InputError(message if named else f"{source}: {message}") from None
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror or error}. Check it.") from error
+    mark_input(*found.files)
+    return found
 
 
-def _read(path: Path, names: list[str] | None) -> Measurement:
+def _read(path: Path, names: list[str] | None) -> Data:
     reader = next((reader for reader in READERS if reader.claims(path)), None)
     if reader is None and path.is_dir():
         return folder.read(path.resolve(), partial(read, columns=names))
@@ -76,5 +98,5 @@ def _read(path: Path, names: list[str] | None) -> Measurement:
     if names is None:
         return reader.read(path)
     if reader not in _NAMED_BY_USER:
-        raise InputError("this format names its own axes. Leave out --columns (columns=).")
+        raise InputError(f"this format names its own axes. Leave out {option('columns')}.")
     return _NAMED_BY_USER[reader](path, names)

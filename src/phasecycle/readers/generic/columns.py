@@ -10,17 +10,16 @@ import numpy as np
 from phasecycle.arrays import Floats
 from phasecycle.delimited import Table
 from phasecycle.delimited.headings import split_unit, squash
+from phasecycle.delimited.numerals import may_group_by_commas
 from phasecycle.errors import InputError
 from phasecycle.measurement import TIME
+from phasecycle.messages import CodedWarning, option
 from phasecycle.readers.axes import known_dimension, si_unit
 from phasecycle.units import parse_time, time_scale
 
 REAL, IMAG, SIGNAL, ERROR, SHOTS, SKIP = "real", "imag", "signal", "error", "shots", "skip"
 
-HOW_TO_NAME = (
-    "Add a line of headings such as time_us,real,imag or time_us,signal,error, or give them "
-    "with --columns (columns= in Python)."
-)
+REFERENCE = "reference"
 
 _WORDS = {
     REAL: "real re realpart inphase realteil",
@@ -29,12 +28,15 @@ _WORDS = {
     SHOTS: "shots nshots numshots averages navg nscans",
     SKIP: "skip index idx # no nr point fit fitted model residual residuals note notes comment",
     SIGNAL: "signal amplitude intensity value data y probability population p1 coherence "
-    "contrast magnitude integral area counts",
+    "contrast magnitude integral area counts sig abs modulus",
 }
 _PHRASES = {"standarderror": ERROR, "standarddeviation": ERROR, "": SKIP, "-": SKIP, "_": SKIP}
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()} | _PHRASES
 _WORD = re.compile(r"[A-Z]?[a-z]+|[^\W\d_]+|(?:(?<!\w)-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
-_SIGNAL_WORDS = {"signal", "amplitude", "intensity", "integral"}
+_SIGNAL_WORDS = {"signal", "amplitude", "intensity", "integral", "magnitude", "sig"}
+_REFERENCE_WORDS = {"reference", "ref", "referenz"}
+_MAGNITUDE = re.compile(r"magnitude|modulus|(?<![a-z])abs(?:olute)?(?![a-z])|\|.+\||betrag")
+_COUNTS = re.compile(r"(?<![a-z])(?:counts?|cts|photons?)(?![a-z/])", re.IGNORECASE)
 SIGNED_PHASE = re.compile("[-+−][xy]", re.IGNORECASE)
 
 
@@ -58,12 +60,35 @@ class Column:
         """Whether its unit is one of time."""
         return (si_unit(self.unit) or ("",))[0] == "s"
 
+    @property
+    def is_reference(self) -> bool:
+        """Whether it is part of a reference, by which the signal is to be divided."""
+        return REFERENCE in self.series.split()
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether it is headed as an absolute value."""
+        return bool(_MAGNITUDE.search(f"{self.name} {self.unit}".lower()))
+
+
+def how_to_name() -> str:
+    """The remedy for columns that cannot be told apart."""
+    return (
+        "Add a line of headings such as time_us,real,imag or time_us,signal,error, or give them "
+        f"with {option('columns')}."
+    )
+
 
 def describe(table: Table) -> list[Column]:
     """The columns of a table that has headings."""
-    columns = [describe_heading(k, heading) for k, heading in enumerate(table.header or ())]
+    return paired([describe_heading(k, heading) for k, heading in enumerate(table.header or ())])
+
+
+def paired(columns: list[Column]) -> list[Column]:
+    """``columns``, with I and Q, or X and Y beside a time, as real and imaginary parts."""
     by_name = {squash(column.name): column for column in columns if column.name.isalpha()}
-    pairs = [("i", "q"), ("mx", "my")] + [("x", "y")] * any(c.role == TIME for c in columns)
+    pairs = [("i", "q"), ("mx", "my")]
+    pairs += [("x", "y")] if any(column.role == TIME for column in columns) else []
     for pair in pairs:
         if by_name.keys() >= set(pair) and not any(c.role in (REAL, IMAG) for c in columns):
             for name, role in zip(pair, (REAL, IMAG), strict=True):
@@ -86,7 +111,7 @@ def describe_heading(index: int, heading: str) -> Column:
         return Column(index, name, unit, role, "")
     if name.lower().startswith("unnamed:"):
         return Column(index, name, unit, SKIP, "")
-    words = _WORD.findall(name)
+    words = [REFERENCE if w.casefold() in _REFERENCE_WORDS else w for w in _WORD.findall(name)]
     roles = [_ROLES.get(word.casefold()) for word in words]
     role = next((part for part in (ERROR, SHOTS, IMAG, REAL) if part in roles), None)
     role = role or (SIGNAL if _SIGNAL_WORDS & {word.casefold() for word in words} else None)
@@ -115,15 +140,17 @@ def guess_headings(table: Table) -> tuple[Table, tuple[str, ...]]:
     """Headings for bare columns of numbers, and a warning if they are not the only choice."""
     if table.width == 1:
         raise InputError("it has one column, and so no times. Add a column of times before it.")
-    unheaded = InputError(f"its {table.width} columns have no headings. {HOW_TO_NAME}")
+    unheaded = InputError(f"its {table.width} columns have no headings. {how_to_name()}")
     if table.width > 4:
         raise unheaded
+    gaps = np.any([table.gaps(k) for k in range(table.width)], axis=0)
+    whole = table if gaps.all() else table.take(np.flatnonzero(~gaps).tolist())
     values = [
-        axis_values(table, Column(0, TIME, "", TIME, ""))[0],
-        *(signal_values(table, Column(k, "", "", None, "")).real for k in range(1, table.width)),
+        axis_values(whole, Column(0, TIME, "", TIME, ""))[0],
+        *(signal_values(whole, Column(k, "", "", None, "")).real for k in range(1, table.width)),
     ]
     # A decay may well start at (0, 1), but then its next point is near.
-    if table.cells[0] == ("0", "1", "2", "3")[: table.width] and len(table.cells) > 3:
+    if table.cells[:1] == (("0", "1", "2", "3")[: table.width],) and len(whole.lines) > 3:
         first, *steps = np.abs(np.diff(values[1]))
         if first > 2 * max(steps) and values[1].max() > 1:
             raise InputError(
@@ -133,7 +160,7 @@ def guess_headings(table: Table) -> tuple[Table, tuple[str, ...]]:
     if table.width == 2:
         if is_sweep(values[1]) and not _is_monotonic(values[0]):
             raise InputError(
-                f"its second column looks like the times, not its first. {HOW_TO_NAME}"
+                f"its second column looks like the times, not its first. {how_to_name()}"
             )
         return rename(table, [TIME, SIGNAL]), ()
     if table.width == 4:
@@ -147,10 +174,10 @@ def guess_headings(table: Table) -> tuple[Table, tuple[str, ...]]:
     else:
         raise InputError(
             "its three columns have no headings, and could be time, real, imaginary; or time, "
-            f"signal, error; or index, time, signal. {HOW_TO_NAME}"
+            f"signal, error; or index, time, signal. {how_to_name()}"
         )
-    doubt = f"the columns have no headings, and were taken as {', '.join(names)}. {HOW_TO_NAME}"
-    return rename(table, names), (doubt,)
+    taken = f"the columns have no headings, and were taken as {', '.join(names)}. {how_to_name()}"
+    return rename(table, names), (CodedWarning("columns-guessed", taken),)
 
 
 def is_index(values: Floats) -> bool:
@@ -179,28 +206,25 @@ def _is_monotonic(values: Floats) -> bool:
     return bool(np.all(np.diff(values) >= 0) or np.all(np.diff(values) <= 0))
 
 
-def holds_numbers(table: Table, column: Column) -> bool:
-    """Whether most cells of ``column`` begin as numbers do."""
-    sample = [row[column.index] for row in table.cells[:64]]
-    return 2 * sum(bool(re.match(r"\(?[-+−]?[.,]?\d", cell)) for cell in sample) > len(sample)
-
-
 def signal_values(table: Table, column: Column) -> Any:
-    """A column of real numbers, or of complex ones written as Python and MATLAB write them."""
-    texts = table.texts(column.index)
-    if not any(text.endswith(("j", "j)", "i")) for text in texts[:64]):
-        return table.numbers(column.index)
-    try:
-        values = np.array([complex(text.replace("i", "j").replace(" ", "")) for text in texts])
-    except ValueError:
-        return table.numbers(column.index)  # Refuses the cell by its line.
-    return values if np.isfinite(values).all() else table.numbers(column.index)
+    """A column of measured values, with NaN where a cell is empty."""
+    return table.values(column.index, counts=is_counted(column) or has_thousands(table, column))
+
+
+def is_counted(column: Column) -> bool:
+    """Whether its heading says that it holds whole numbers."""
+    return column.role == SHOTS or bool(_COUNTS.search(f"{column.name} {column.unit}"))
+
+
+def has_thousands(table: Table, column: Column) -> bool:
+    """Whether only the run of its values says that its commas mark thousands."""
+    return column.role != ERROR and may_group_by_commas([row[column.index] for row in table.cells])
 
 
 def axis_values(table: Table, column: Column) -> tuple[Any, str]:
     """The values of an axis and their unit, which may be written in each cell: ``2 us``."""
     texts = table.texts(column.index)
-    if column.role == TIME and re.fullmatch(r"[\d.,eE+-]+\s*[^\W\d_]+", texts[-1]):
+    if column.role == TIME and re.fullmatch(r"[\d.,eE+-]+\s*[^\W\d_j]+", texts[-1]):
         times = []
         for line, text in zip(table.lines, texts, strict=True):
             try:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from phasecycle.errors import InputError, import_extra
-from phasecycle.measurement import Measurement
+from phasecycle.measurement import Data
 from phasecycle.readers import base
 from phasecycle.readers.binary import Key
 from phasecycle.readers.generic.named_arrays import Array, assemble
@@ -28,7 +28,7 @@ def claims(path: Path) -> bool:
     return path.is_file() and path.suffix.lower() in (".h5", ".hdf5")
 
 
-def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
+def read(path: Path, names: Sequence[str] | None = None) -> Data:
     """The arrays at the top of the file. ``names`` says what the signal's dimensions are."""
     with _opened(path) as file:
         attributes = _attributes(file)
@@ -37,7 +37,7 @@ def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
         labels = {name: _attributes(dataset) for name, dataset in datasets.items()}
     if quantify.is_dataset(arrays):
         return quantify.arrange(arrays, labels, attributes, path)
-    return assemble(arrays, path, "hdf5", names)
+    return assemble(arrays, names, format="hdf5", files=(path,))
 
 
 @contextmanager

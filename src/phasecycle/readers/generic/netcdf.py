@@ -4,15 +4,14 @@ import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from phasecycle.errors import InputError
-from phasecycle.measurement import Measurement
+from phasecycle.measurement import Data
 from phasecycle.readers import base
 from phasecycle.readers.generic import saved
-from phasecycle.readers.generic.named_arrays import Array, assemble
+from phasecycle.readers.generic.named_arrays import assemble, from_variable
 
 MAX_BYTES = 512 * 2**20
 
@@ -22,7 +21,7 @@ def claims(path: Path) -> bool:
     return base.head(path, 4) in (b"CDF\x01", b"CDF\x02")
 
 
-def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
+def read(path: Path, names: Sequence[str] | None = None) -> Data:
     """Data that ``analyze`` saved, or any variables with their coordinates."""
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"it is over {MAX_BYTES >> 20} MiB. Save it as netCDF-4 or .npy.")
@@ -35,17 +34,13 @@ def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
                 content, engine="scipy", decode_times=False, decode_timedelta=False
             ) as dataset,
         ):
-            arrays = [_array(str(name), variable) for name, variable in dataset.variables.items()]
+            arrays = [
+                from_variable(str(name), variable) for name, variable in dataset.variables.items()
+            ]
             about = {key: str(value) for key, value in dataset.attrs.items()}
     except Exception as error:  # SciPy's parser raises whatever a bad header leads it to.
         raise base.damaged(f"it is not a whole netCDF file ({error!r:.70})") from None
     if about.get("format", "").startswith("phasecycle-"):
         columns = {array.name: array.whole().ravel().tolist() for array in arrays}
         return saved.from_columns(columns, about, path)
-    return assemble(arrays, path, "netcdf", names)
-
-
-def _array(name: str, variable: Any) -> Array:
-    values = variable.values.astype(str) if variable.dtype.kind in "OS" else variable.values
-    unit = str(variable.attrs.get("units", variable.attrs.get("unit", "")))
-    return Array(name, values.shape, values.dtype, values.__getitem__, variable.dims, unit)
+    return assemble(arrays, names, format="netcdf", files=(path,))

@@ -14,17 +14,14 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from phasecycle.delimited import Table
 from phasecycle.errors import InputError
-from phasecycle.measurement import Measurement
+from phasecycle.measurement import Data
 from phasecycle.readers import base
 from phasecycle.readers.binary import EAGER_BYTES, check_size, stored
-from phasecycle.readers.generic import tabular
-from phasecycle.readers.generic.columns import REAL, SIGNAL, describe_heading, is_sweep, rename
+from phasecycle.readers.generic.columns import SIGNAL
 from phasecycle.readers.generic.named_arrays import Array, assemble
 
 MAX_UNPACKED_BYTES = 512 * 2**20
-_MOST_TABLE_VALUES = 2**23
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, struct.error)
 
 
@@ -37,7 +34,7 @@ def claims(path: Path) -> bool:
     return path.is_file() and path.suffix.lower() in (".npy", ".npz")
 
 
-def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
+def read(path: Path, names: Sequence[str] | None = None) -> Data:
     """The array, or named arrays. ``names`` are its axes, or the columns of a narrow matrix."""
     if base.head(path, 2) == b"PK":
         arrays = _members(path)
@@ -47,9 +44,7 @@ def read(path: Path, names: Sequence[str] | None = None) -> Measurement:
             offset = stream.tell()
         check_size(path, offset + math.prod(shape) * dtype.itemsize)
         arrays = [_located(SIGNAL, path, offset, shape, fortran, dtype)]
-    if table := _as_table(arrays, names, path):
-        return replace(tabular.from_table(table, path), format="numpy")
-    return assemble(arrays, path, "numpy", names)
+    return assemble(arrays, names, format="numpy", files=(path,))
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -112,41 +107,3 @@ def _member(path: Path, archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> Arra
         start += info.header_offset + 30 + sum(struct.unpack("<2H", raw.read(4)))
     check_size(path, start + size, exact=False)
     return _located(name, path, start, shape, fortran, dtype)
-
-
-def _as_table(arrays: list[Array], names: Sequence[str] | None, path: Path) -> Table | None:
-    """Records, a matrix whose first column is a sweep, or the columns of a long table."""
-    arrays = [array for array in arrays if array.shape]
-    if not arrays or not 0 < max(math.prod(a.shape) for a in arrays) <= _MOST_TABLE_VALUES:
-        return None
-    first, header = arrays[0], None
-    if first.dtype.names and len(arrays) == len(first.shape) == 1:
-        header, columns = first.dtype.names, [first.whole()[key] for key in first.dtype.names]
-    elif any(array.dtype.kind not in "fiuc" for array in arrays):
-        return None
-    elif len(arrays) > 1 and {array.shape for array in arrays} == {first.shape[:1]}:
-        header, columns = tuple(a.name for a in arrays), [array.whole() for array in arrays]
-    elif len(arrays) > 1 or len(first.shape) != 2 or not (columns := _sweep_first(first, names)):
-        return None
-    cells = tuple(zip(*(map(_text, column.tolist()) for column in columns), strict=True))
-    table = Table(header, cells, tuple(range(1, len(cells) + 1)), source=str(path))
-    return rename(table, names) if names else table
-
-
-def _text(value: object) -> str:
-    return str(value.real if isinstance(value, complex) and not value.imag else value)
-
-
-def _sweep_first(matrix: Array, names: Sequence[str] | None) -> list[Any]:
-    """The columns of a matrix of times and values, whichever way round it was stacked."""
-    values = matrix.whole()
-    columns = list(values.T if values.shape[0] >= values.shape[1] else values)
-    if names:
-        has_signal = any(describe_heading(0, name).role in (REAL, SIGNAL) for name in names)
-        return columns if has_signal or len(names) != 2 else []
-    if len(columns) not in (2, 3) or columns[0].imag.any():
-        return []
-    times = columns[0].real
-    # Uneven times pass in a tall matrix only: across a wide one they may be a row that recovers.
-    tall = len(times) == len(values) > 3 and (np.diff(times) > 0).all()
-    return columns if tall or is_sweep(times) else []

@@ -7,19 +7,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from phasecycle.delimited import Table, read_table
+import numpy as np
+
+from phasecycle.delimited import Table, array_table, read_table
 from phasecycle.errors import InputError
 from phasecycle.files import check_version, read_text
-from phasecycle.measurement import Measurement, TimeAxis
+from phasecycle.measurement import Data, TimeAxis
 from phasecycle.readers import base
 from phasecycle.readers.generic import tabular
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the results and the data that ``analyze`` saves
 
 _CSV_MARK = re.compile(r'^"?# phasecycle (data|result): *(\w*)', re.MULTILINE)
 _JSON_MARK = re.compile(r'"format":\s*"phasecycle-(?:data|result)')
 # Data that were fitted against τ are saved against the total time.
-_SAVED_AS: dict[str, TimeAxis] = {"total": "total", "tau": "total", "recovery": "recovery"}
+_SAVED_AS: dict[str, TimeAxis] = {"total": "total", "tau": "total", "spacing": "total"}
+_SAVED_AS["recovery"] = "recovery"
 
 
 def claims(path: Path) -> bool:
@@ -28,7 +31,7 @@ def claims(path: Path) -> bool:
     return bool(_CSV_MARK.search(start) or (start[:1] == "{" and _JSON_MARK.search(start)))
 
 
-def read(path: Path) -> Measurement:
+def read(path: Path) -> Data:
     """The signal after combining and phasing, against the times that were fitted."""
     if mark := _CSV_MARK.search(base.head_text(path, 1024)):
         _check(f"phasecycle-{mark[1]}", mark[2])
@@ -47,14 +50,12 @@ def read(path: Path) -> Measurement:
 
 def from_columns(
     columns: Mapping[str, Sequence[Any]], about: Mapping[str, str], path: Path
-) -> Measurement:
+) -> Data:
     """``about`` holds the file's format, version and sources."""
     _check(about["format"], about.get("version"))
     if len(lengths := {len(values) for values in columns.values()}) != 1 or 0 in lengths:
         raise InputError("its columns are empty or of different lengths. Save the data again.")
-    texts = (["" if v is None or v != v else str(v) for v in values] for values in columns.values())
-    cells = tuple(zip(*texts, strict=True))
-    table = Table(tuple(columns), cells, tuple(range(1, len(cells) + 1)), source=str(path))
+    table = array_table(columns, source=str(path))
     return _from_table(table, about.get("sources", ""), path)
 
 
@@ -64,11 +65,12 @@ def _check(format: str, version: object) -> None:
     check_version(version, supported=FORMAT_VERSION, what="the saved data")
 
 
-def _from_table(table: Table, sources: str, path: Path) -> Measurement:
+def _from_table(table: Table, sources: str, path: Path) -> Data:
     # The sources are searched as text, since a spreadsheet may have requoted their JSON.
     kinds = {_SAVED_AS.get(axis) for axis in re.findall(r'"axis"+: *"+(\w+)', sources)}
-    return replace(
-        tabular.from_table(_as_trains(_without_gaps(table)), path),
+    return tabular.from_table(
+        as_trains(_without_gaps(table)),
+        files=(path,),
         format="saved data",
         time_axis=kinds.pop() if len(kinds) == 1 else None,
         simulated=bool(re.search(r'simulated"+: *true', sources, re.IGNORECASE)),
@@ -76,20 +78,27 @@ def _from_table(table: Table, sources: str, path: Path) -> Measurement:
 
 
 def _without_gaps(table: Table) -> Table:
-    """Errors that only some of the saved decays had are left out."""
-    column = table.find("error")
-    if table.header is None or column is None or all(table.texts(column)):
-        return table
-    return replace(table, header=(*table.header[:column], "skip", *table.header[column + 1 :]))
+    """Errors or pulses that only some of the saved decays had are left out."""
+    for name in ("error", "pulses"):
+        column = table.find(name)
+        if table.header and column is not None and table.gaps(column).any():
+            header = (*table.header[:column], "skip", *table.header[column + 1 :])
+            table = replace(table, header=header)
+    return table
 
 
-def _as_trains(table: Table) -> Table:
+def as_trains(table: Table) -> Table:
     """Each echo is saved with its own time. A measurement wants that of its train's last."""
-    echo, time = table.find("echo"), table.find("time_s")
+    echo, time = table.find("echo"), table.find("time_s", "time")
     if echo is None or time is None or (numbers := table.numbers(echo)).min() < 1:
         return table
-    totals = [f"{total:.10g}" for total in table.numbers(time) / numbers * numbers.max()]
-    if len(set(totals)) == 1:
+    spacings = table.numbers(time) / numbers
+    kinds = np.unique(spacings)
+    kinds = kinds[np.r_[True, np.diff(kinds) > 1e-9 * kinds[1:]]]  # Some differ only by rounding.
+    if len(kinds) == 1:
         return table
-    lines = zip(table.cells, totals, strict=True)
-    return replace(table, cells=tuple((*c[:time], total, *c[time + 1 :]) for c, total in lines))
+    columns = [
+        table.values(k) if table.holds_numbers(k) else table.texts(k) for k in range(table.width)
+    ]
+    columns[time] = kinds[np.searchsorted(kinds, spacings, "right") - 1] * numbers.max()
+    return replace(array_table(dict(enumerate(columns))), header=table.header, lines=table.lines)

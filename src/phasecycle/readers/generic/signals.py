@@ -2,7 +2,7 @@
 
 import re
 from bisect import bisect
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,27 @@ import numpy as np
 from phasecycle.delimited import Table
 from phasecycle.delimited.headings import squash
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TIME, Axis
+from phasecycle.measurement import CHANNEL, ECHO, PULSES, REPEAT, ROW, TIME, Axis
+from phasecycle.messages import CodedWarning
 from phasecycle.readers.axes import known_dimension, plain_name, si_unit, whole_if_possible
 from phasecycle.readers.generic.columns import (
     ERROR,
-    HOW_TO_NAME,
     IMAG,
     REAL,
+    REFERENCE,
     SHOTS,
     SIGNAL,
     SIGNED_PHASE,
     Column,
-    holds_numbers,
+    has_thousands,
+    how_to_name,
+    is_counted,
     signal_values,
 )
 
 _NUMBERED = re.compile(r"(\D*?) ?([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
+_STEMS = {"r": ROW, "s": REPEAT, "ch": CHANNEL, "m": PULSES, "cpmg": PULSES}
+_RATIO = re.compile("contrast|coherence|probability|population|norm|ratio", re.IGNORECASE)
 _FRACTIONS = ("probability", "population", "p1")
 
 
@@ -56,9 +61,9 @@ def group_series(table: Table, columns: list[Column]) -> list[Series]:
     qualified = [c for c in columns if c.role in (REAL, SIGNAL) and c.series]
     # Beside "signal", a "signal 2" is another series; a "fitted signal" is not.
     leads = named + [c for c in qualified if not named or _NUMBERED.fullmatch(c.series)]
-    leads = leads or [c for c in columns if c.role is None and holds_numbers(table, c)]
+    leads = leads or [c for c in columns if c.role is None and table.holds_numbers(c.index)]
     if not leads:
-        raise InputError(f"no column holds the signal. {HOW_TO_NAME}")
+        raise InputError(f"no column holds the signal. {how_to_name()}")
     leads.sort(key=lambda column: column.index)
     series = [Series(lead.series or lead.name, {REAL: lead}) for lead in leads]
     parts = _own_parts(columns, leads)
@@ -73,6 +78,35 @@ def group_series(table: Table, columns: list[Column]) -> list[Series]:
     ):
         return [series[k] for k in np.argsort(across.values)]
     return series
+
+
+def signals_and_references(
+    table: Table, columns: list[Column]
+) -> tuple[list[Series], list[Series]]:
+    """The signals, and the reference of each if the table has one for all or one for each."""
+    references = [column for column in columns if column.is_reference]
+    others = [column for column in columns if not column.is_reference]
+    if not (_may_lead(table, references) and _may_lead(table, others)):
+        return group_series(table, columns), []
+    series = group_series(table, others)
+    # "reference 1" and "reference 2" are told apart as "signal 1" and "signal 2" are.
+    bare = [
+        replace(c, series=" ".join(c.series.replace(REFERENCE, "").split())) for c in references
+    ]
+    divisors = group_series(table, [replace(c, role=c.role or SIGNAL) for c in bare])
+    divided_already = any(_RATIO.search(one.parts[REAL].name) for one in series)
+    # A signal that changes sign, such as another sample's, is nothing to divide by.
+    signed = any(
+        IMAG in one.parts or (signal_values(table, one.parts[REAL]).real < 0).any()
+        for one in divisors
+    )
+    if divided_already or signed or len(divisors) not in (1, len(series)):
+        return series, []
+    return series, divisors * (len(series) // len(divisors))
+
+
+def _may_lead(table: Table, columns: list[Column]) -> bool:
+    return any(c.role in (REAL, SIGNAL, None) and table.holds_numbers(c.index) for c in columns)
 
 
 def _own_parts(columns: list[Column], leads: list[Column]) -> list[Column]:
@@ -105,7 +139,7 @@ def _attach(table: Table, columns: list[Column], series: list[Series]) -> None:
         if role in owner.parts:
             if role != IMAG:
                 continue  # The errors of the real part serve for the imaginary part too.
-            raise InputError(f"{table.label(column.index)} has no real part. {HOW_TO_NAME}")
+            raise InputError(f"{table.label(column.index)} has no real part. {how_to_name()}")
         for one in series if role == SHOTS and len(columns) == 1 else [owner]:
             one.parts[role] = column
 
@@ -122,17 +156,18 @@ def series_axis(series: list[Series]) -> Axis:
         return Axis(CHANNEL, "", np.array(labels) if unique else np.arange(len(labels)))
     numbers = whole_if_possible(np.array([float(match[2]) for match in matches if match]))
     stem = stems.pop() or ""
-    name = {"r": ROW, "s": REPEAT, "ch": CHANNEL}.get(stem) or known_dimension(stem)
+    name = _STEMS.get(stem) or known_dimension(stem)
+    if stem == "n" and (np.diff(np.sort(numbers)) > 1).any():  # N1, N2, N3 may well be repeats.
+        name = PULSES
     values, counts = np.unique(numbers, return_counts=True)
     if (counts > 1).any():
         repeated = some(values[counts > 1])
         raise InputError(f"{stem or 'column'} {repeated} has several columns. Keep one of each.")
-    return Axis(
-        name if name in (ROW, REPEAT, CHANNEL, ECHO) else plain_name(stem or "column"), "", numbers
-    )
+    known = name in (ROW, REPEAT, CHANNEL, ECHO) or (name == PULSES and numbers.dtype.kind == "i")
+    return Axis(str(name) if known else plain_name(stem or "column"), "", numbers)
 
 
-def read_signals(table: Table, series: list[Series]) -> Signals:
+def read_signals(table: Table, series: list[Series], *, weigh_shots: bool = True) -> Signals:
     """The values of each series, with errors from a column of errors or of shots."""
 
     def part(role: str) -> Any:
@@ -140,13 +175,29 @@ def read_signals(table: Table, series: list[Series]) -> Signals:
 
     present = series[0].parts
     values = part(REAL) + 1j * part(IMAG) if IMAG in present else part(REAL)
+    found = Signals(values, None, {}, ())
     if ERROR in present:
-        errors = _positive(table, part(ERROR).real, "error", zero=True)
-        return Signals(values, errors if errors.any() else None, {}, ())
-    if SHOTS in present:
+        found = _with_errors(values, _positive(table, part(ERROR).real, "error", zero=True))
+    elif SHOTS in present and weigh_shots:
         shots = _positive(table, part(SHOTS).real, "shot count", zero=False)
-        return _from_shots(values, shots, squash(present[REAL].name))
-    return Signals(values, None, {}, ())
+        found = _from_shots(np.where(np.isnan(shots), np.nan, values), shots, present[REAL])
+    leads = [one.parts[REAL] for one in series]
+    if IMAG not in present and all(c.is_magnitude for c in leads) and not (values.real < 0).any():
+        found.metadata["magnitude"] = values.dtype.kind == "f"
+    guessed = [c.name for c in leads if has_thousands(table, c) and not is_counted(c)]
+    if guessed and (np.abs(values) >= 1000).any():
+        text = f"the commas under {some(map(repr, guessed))} were taken to mark thousands."
+        return replace(found, warnings=(*found.warnings, CodedWarning("thousands-marks", text)))
+    return found
+
+
+def _with_errors(values: Any, errors: Any) -> Signals:
+    """A point without its error cannot be weighted, so it is a gap, unless most are."""
+    lacking = np.isnan(errors) & ~np.isnan(values)
+    if 2 * lacking.sum() > np.isfinite(values).sum():
+        warning = CodedWarning("errors-unused", "most errors are missing, so none was used.")
+        return Signals(values, None, {}, () if np.isnan(errors).all() else (warning,))
+    return Signals(np.where(lacking, np.nan, values), errors if np.nansum(errors) else None, {}, ())
 
 
 def _in_signal_unit(table: Table, series: Series, role: str) -> Any:
@@ -167,20 +218,22 @@ def _positive(table: Table, values: Any, what: str, *, zero: bool) -> Any:
     return values
 
 
-def _from_shots(values: Any, shots: Any, name: str) -> Signals:
+def _from_shots(values: Any, shots: Any, lead: Column) -> Signals:
     """Binomial errors where the values are fractions of the shots; else errors ∝ 1/√shots."""
     warnings: tuple[str, ...] = ()
-    if values.dtype.kind == "f" and values.min() >= 0:
+    name = squash(lead.name)
+    if values.dtype.kind == "f" and not (values < 0).any():
         if name == "counts":
             values = values / shots
-            warnings = ("the counts were divided by the shots.",)
+            warnings = (CodedWarning("counts-divided", "the counts were divided by the shots."),)
         hits = values * shots
-        whole = np.allclose(hits, np.rint(hits), rtol=0, atol=0.02)
-        if values.max() <= 1 and (whole or name in _FRACTIONS):
+        whole = np.allclose(hits, np.rint(hits), rtol=0, atol=0.02, equal_nan=True)
+        if not (values > 1).any() and (whole or name in _FRACTIONS):
             # Two more hits and misses (Agresti and Coull) keep the error above zero at 0 and 1.
             share = (hits + 2) / (shots + 4)
             return Signals(values, np.sqrt(share * (1 - share) / (shots + 4)), {}, warnings)
-    if np.ptp(shots) == 0:
-        return Signals(values, None, {"shots": float(shots.flat[0])}, warnings)
-    warnings += ("each value was taken as the mean of its shots, and weighted by their number.",)
+    if len(kinds := np.unique(shots[np.isfinite(shots)])) == 1:
+        return Signals(values, None, {"shots": float(kinds[0])}, warnings)
+    weighted = "each value was taken as the mean of its shots, and weighted by their number."
+    warnings += (CodedWarning("shots-weighted", weighted),)
     return Signals(values, 1 / np.sqrt(shots), {"errors_relative": True}, warnings)
