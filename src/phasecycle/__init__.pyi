@@ -21,6 +21,7 @@ from .fitting.decay import fit_decay as fit_decay
 from .fitting.scaling import Scaling as Scaling
 from .fitting.scaling import scaling as scaling
 from .measurement import Measurement as Measurement
+from .measurement import MeasurementSeries as MeasurementSeries
 from .pathways.checking import CycleCheck as CycleCheck
 from .pathways.checking import check as check
 from .pathways.listing import PathwayList as PathwayList
