@@ -47,5 +47,6 @@ from .simulation.results import Simulation as Simulation
 from .simulation.run import simulate as simulate
 from .simulation.run import simulate_rows as simulate_rows
 from .simulation.run import simulate_transient as simulate_transient
+from .spectroscopy.noise.run import noise_spectrum as noise_spectrum
 
 __version__: str
