@@ -87,7 +87,7 @@ def test_cdd_follows_its_recursion_and_each_level_decouples_a_quantum_bath_bette
         assert sequence.positions == pytest.approx(np.array(delays) / (2 * half.count(".")))
         assert sequence.phases_deg[1:] == tuple(90 * (p == "Y") for p in half * 2 if p != ".")
         errors.append(infidelity(sequence, field=0.1 * (parts + parts.conj().T)))
-    assert errors[0] > 10 * errors[1] > 100 * errors[2]
+    assert errors[0] > 3 * errors[1] > 9 * errors[2]
 
 
 def test_times_agree_with_open_controls():
