@@ -16,8 +16,8 @@ from .experiment.presets import load_preset as load_preset
 from .experiment.series import ExperimentSeries as ExperimentSeries
 from .exporters.run import Export as Export
 from .exporters.run import export as export
-from .fitting.decay import Fit as Fit
 from .fitting.decay import fit_decay as fit_decay
+from .fitting.results import Fit as Fit
 from .fitting.scaling import Scaling as Scaling
 from .fitting.scaling import scaling as scaling
 from .measurement import Measurement as Measurement

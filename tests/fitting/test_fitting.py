@@ -139,7 +139,7 @@ def test_a_rabi_trace_is_always_flagged(model, periods, damping, size, points):
         (np.exp(-X), {"model": "biexp"}, "not resolved"),
         (np.exp(-X) - np.exp(-5 * X), {"model": "biexp"}, "opposite signs"),
         (noisy("mono"), {"errors": 0.001}, "times the stated errors"),
-        (1 - np.exp(-X), {"offset": False}, "Remove --no-offset"),
+        (1 - np.exp(-X), {"offset": False}, "Remove offset=False"),
         (noisy("mono") + 0.1 * (np.arange(60) == 30), {}, "2.552 s lies far off"),
         (np.exp(-X) * (1 + noise(60, 0.03, 3).real), {}, "scatter changes"),
     ],

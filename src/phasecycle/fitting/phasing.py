@@ -1,15 +1,16 @@
-"""Turn a complex signal so that its decay lies along the real axis."""
+"""Rotate a complex signal so that its decay lies along the real axis."""
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 
 from phasecycle.arrays import Complexes, Floats, phasor
-from phasecycle.fitting.diagnostics import FALSE_ALARM
-from phasecycle.fitting.models import decay_shape
-from phasecycle.fitting.residuals import chance_of_gain
-from phasecycle.fitting.solver import scaled_solution
+from phasecycle.fitting.models.mono import Mono
+from phasecycle.fitting.residuals import polynomials
+from phasecycle.fitting.solver import distinct, scaled_problem
+from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
+from phasecycle.messages import CodedWarning, spelled
+from phasecycle.units import format_percent
 
-# A phase that turns evenly moves T by about this many times the square of the bend that it gives.
+# A phase that drifts evenly moves T by about this many times the square of the bend that it gives.
 _BIAS_PER_BEND = 30
 
 
@@ -22,30 +23,36 @@ def find_phase(time: Floats, signal: Complexes, *, rising: bool = False) -> floa
     if not signal.imag.any():
         return 0.0
     change = signal - signal.mean()
-    if np.abs(change).max() <= 1e-9 * np.abs(signal).max() or len(np.unique(time)) < 3:
+    if np.abs(change).max() <= 1e-9 * np.abs(signal).max() or len(distinct(time)) < 3:
         return float(np.angle(signal.mean(), deg=True))
     change = change / np.abs(change).max()
     principal = np.angle(np.sum(change**2), deg=True) / 2
     # Noise in a long tail tilts the principal axis. Projecting on a fitted decay averages it out.
     order = np.argsort(time, kind="stable")
     points = time[order] / np.abs(time).max()
-    rough = (change[order] * phasor(-principal)).real
-    solution, _ = scaled_solution(decay_shape("mono", points), points, rough, None, offset=True)
-    decay = solution.problem.columns(solution.parameters, points)[:, 0]
+    rough = change[order] * phasor(-principal)
+    problem, scale = scaled_problem(Mono(points), points, rough.real, offset=True)
+    solution = problem.solve(1e-8)
+    decay = solution.design[:, 0]
+    if solution.cost * scale**2 > 4 * np.sum(rough.imag**2) + 1e-9:
+        # An oscillation has little in common with a decay, and its start gives the sign.
+        decay = rough.real * np.sign(rough.real[0] or 1.0)
     return float(np.angle((-1 if rising else 1) * (decay @ change[order]), deg=True))
 
 
-def drift_warnings(time: Floats, signal: Complexes, fitted: Floats, error: float) -> list[str]:
-    """Whether the phase turns along the sweep by enough to move T beyond its relative ``error``.
+def drift_warnings(
+    time: Floats, signal: Complexes, fitted: Floats, error: float
+) -> list[CodedWarning]:
+    """Whether the phase drifts along the sweep by enough to move T beyond its relative ``error``.
 
     The real part of such a signal is still a smooth decay, only too fast. What gives it away is an
     imaginary part that is neither constant nor a multiple of the ``fitted`` curve.
     """
     order, added = np.argsort(time), 4
-    imaginary, freedom = signal.imag[order], len(time) - added - 2
-    if freedom < 1 or not imaginary.any() or not (size := np.ptp(fitted)):
+    imaginary, dof = signal.imag[order], len(time) - added - 2
+    if dof < 1 or not imaginary.any() or not (size := np.ptp(fitted)):
         return []
-    smooth = chebvander(np.linspace(-1, 1, len(time)), added)
+    smooth = polynomials(len(time), added)
     curves = np.column_stack([(fitted[order] - fitted.mean()) / size, smooth])
     straight, bent = (
         float(np.sum((imaginary - part @ np.linalg.lstsq(part, imaginary)[0]) ** 2))
@@ -53,10 +60,13 @@ def drift_warnings(time: Floats, signal: Complexes, fitted: Floats, error: float
     )
     bend = np.sqrt(max(straight - bent, 0) / len(time)) / size
     harmless = _BIAS_PER_BEND * bend**2 < max(error, 1e-3)
-    if harmless or chance_of_gain(straight, bent, added, freedom) > FALSE_ALARM:
+    if harmless or f_p_value(straight, bent, added, dof) > FALSE_ALARM:
         return []
-    return [
-        f"the phase turns along the sweep (the imaginary part bends by {bend:.1%} of the signal), "
-        "so the real part may not decay as the signal does, and the error bar leaves that out. "
-        "Look at --plot, and check for drift or an offset from resonance."
-    ]
+    text = (
+        "the phase turns along the sweep (the imaginary part bends by "
+        f"{format_percent(bend)} of the signal), so the real part may not decay as the signal "
+        "does, and the error bar leaves that out. Look at "
+        f"{spelled(python='the plot', shell='--plot')}, and check for drift or an offset from "
+        "resonance."
+    )
+    return [CodedWarning("phase-drift", text)]

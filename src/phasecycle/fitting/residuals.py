@@ -10,36 +10,31 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
-from scipy import special
 
 from phasecycle.arrays import Floats
-from phasecycle.fitting.models import Shape
-from phasecycle.fitting.solver import Solution, rough_optimum
-
-
-def chance_of_gain(before: float, after: float, added: int, freedom: int) -> float:
-    """The chance that ``added`` useless parameters lower a sum of squares this far."""
-    if freedom < 1 or after >= before:
-        return 1.0
-    return float(special.betainc(freedom / 2, added / 2, max(after, 0.0) / before))
+from phasecycle.fitting.periodogram import peaks, periodogram, waves
+from phasecycle.fitting.solver import Shape, Solution
+from phasecycle.fitting.statistics import f_p_value, incomplete_beta, normal_tail
 
 
 class Pattern(NamedTuple):
-    """Structure in the residuals: the chance that noise shows as much, and its share of them."""
+    """Structure in the residuals: its p-value, and its share of their variance."""
 
-    chance: float
+    p_value: float
     share: float
+
+
+def polynomials(points: int, degree: int) -> Floats:
+    """Chebyshev's polynomials up to ``degree``, as columns over evenly spaced points."""
+    return np.cos(np.outer(np.arccos(np.linspace(-1, 1, points)), np.arange(degree + 1)))
 
 
 def trend(solution: Solution) -> Pattern:
     """The clearest smooth pattern in the residuals."""
-    rank = np.linspace(-1, 1, len(solution.residuals))
-    size = solution.jacobian.shape[1]
     found = [
-        _offer(solution, np.asarray(chebvander(rank, size + count - 1), dtype=float), count)
+        _offer(solution, polynomials(len(solution.residuals), solution.size + count - 1), count)
         for count in (1, 3, 9, 30)
-        if 2 * count <= solution.freedom
+        if 2 * count <= solution.dof
     ]
     return _clearest(found, tries=len(found))
 
@@ -52,21 +47,16 @@ def oscillation(solution: Solution, time: Floats) -> Pattern:
 
 def _clearest(found: list[Pattern], *, tries: int) -> Pattern:
     best = min(found)
-    return Pattern(best.chance * tries, best.share)
+    return Pattern(best.p_value * tries, best.share)
 
 
 def _waves(solution: Solution, time: Floats) -> Iterator[Floats]:
     """The strongest wave in the residuals, for each of a few dampings."""
     position = (time - time[0]) / (time[-1] - time[0])
-    even = np.linspace(0, 1, len(time))
-    padded = 16 * len(time)
     for damping in (0.0, 2.0, 6.0, 20.0):
-        envelope = np.exp(-damping * position)
-        resampled = np.interp(even, position, solution.residuals * envelope)
-        peak = 1 + np.argmax(np.abs(np.fft.rfft(resampled, padded))[1:])
-        angle = 2 * np.pi * peak / padded * (len(time) - 1) * position
-        wave = np.column_stack([np.cos(angle), np.sin(angle)])
-        yield wave * (envelope * solution.problem.weights)[:, None]
+        envelope = np.exp(-damping * position) * solution.problem.weights
+        cycles = peaks(*periodogram(time, solution.residuals * envelope), 1)[0]
+        yield waves(2 * np.pi * cycles * position) * envelope[:, None]
 
 
 def _offer(solution: Solution, curves: Floats, count: int) -> Pattern:
@@ -75,20 +65,32 @@ def _offer(solution: Solution, curves: Floats, count: int) -> Pattern:
     curves = np.linalg.qr(curves)[0]
     novel = np.linalg.svd(curves - model @ (model.T @ curves), full_matrices=False)[0][:, :count]
     gain = float(np.sum((novel.T @ solution.residuals) ** 2))
-    chance = chance_of_gain(solution.cost, solution.cost - gain, count, solution.freedom - count)
-    return Pattern(chance, gain / solution.cost)
+    p_value = f_p_value(solution.cost, solution.cost - gain, count, solution.dof - count)
+    return Pattern(p_value, gain / solution.cost)
+
+
+def pull(solution: Solution, curve: Floats) -> tuple[float, float]:
+    """The p-value of adding one ``curve`` to the model, and how far it would move log T."""
+    curve = curve * solution.problem.weights
+    alike = np.linalg.lstsq(solution.jacobian, curve)[0]
+    novel = curve - solution.jacobian @ alike
+    if not (size := float(novel @ novel)) > 1e-12 * (curve @ curve):
+        return 1.0, 0.0
+    coefficient = float(novel @ solution.residuals) / size
+    left = solution.cost - coefficient**2 * size
+    return f_p_value(solution.cost, left, 1, solution.dof - 1), -coefficient * float(alike[0])
 
 
 def outlier(solution: Solution) -> tuple[int, Pattern]:
     """The point whose removal helps the fit most."""
     gains = _own_squares(solution)
     worst = int(np.argmax(gains))
-    chance = chance_of_gain(solution.cost, solution.cost - gains[worst], 1, solution.freedom - 1)
-    return worst, Pattern(chance * len(gains), gains[worst] / solution.cost)
+    p_value = f_p_value(solution.cost, solution.cost - gains[worst], 1, solution.dof - 1)
+    return worst, Pattern(p_value * len(gains), gains[worst] / solution.cost)
 
 
 def uneven_scatter(solution: Solution) -> tuple[float, float]:
-    """The chance that one noise level gives both ends of the sweep, and the cost of assuming it.
+    """The p-value of one noise level at both ends of the sweep, and the cost of assuming it.
 
     The cost is the factor by which the standard error of T grows if each point's own residual
     stands for its noise (MacKinnon and White, J. Econometrics 29, 305, 1985).
@@ -96,23 +98,22 @@ def uneven_scatter(solution: Solution) -> tuple[float, float]:
     squares = _own_squares(solution)
     third = len(squares) // 3
     less, more = sorted([squares[:third].sum(), squares[-third:].sum()])
-    half_freedom = third * solution.freedom / len(squares) / 2
-    chance = 2 * special.betainc(half_freedom, half_freedom, less / (less + more or 1.0))
-    pull = np.linalg.pinv(solution.jacobian)[0] ** 2
-    return float(chance), math.sqrt(pull @ squares / (pull.sum() * solution.variance or math.inf))
+    half_dof = third * solution.dof / len(squares) / 2
+    p_value = 2 * incomplete_beta(half_dof, half_dof, float(less / (less + more or 1.0)))
+    sway = np.linalg.pinv(solution.jacobian)[0] ** 2
+    return p_value, math.sqrt(sway @ squares / (sway.sum() * solution.variance or math.inf))
 
 
 def correlation(solution: Solution) -> tuple[float, float]:
-    """The chance that independent noise makes neighbours this alike, and the cost of assuming it.
+    """The p-value of independent noise, judged by neighbours, and the cost of assuming it.
 
     The cost is the factor by which such a correlation widens the standard error of a slow curve.
     """
     values = solution.residuals
     # A fit leaves a slightly negative correlation behind: about −1/n for each parameter.
-    alike = float(values[1:] @ values[:-1]) / solution.cost + 1 - solution.freedom / len(values)
+    alike = float(values[1:] @ values[:-1]) / solution.cost + solution.size / len(values)
     alike = min(max(alike, 0.0), 0.99)
-    chance = special.ndtr(-alike * math.sqrt(len(values)))
-    return float(chance), math.sqrt((1 + alike) / (1 - alike))
+    return normal_tail(alike * math.sqrt(len(values))), math.sqrt((1 + alike) / (1 - alike))
 
 
 def _own_squares(solution: Solution) -> Floats:
@@ -121,14 +122,18 @@ def _own_squares(solution: Solution) -> Floats:
     return solution.residuals**2 / np.maximum(1 - leverage, 1e-6)
 
 
+class _SlowCosine(Shape):
+    """The parameters are the angle at the end of the sweep, and the damping in each radian."""
+
+    lower, upper = (1.0, 0.0), (5 * math.pi, 0.5)
+    grids = (np.linspace(1.5, 4 * math.pi, 16), np.array([0.05, 0.3]))
+
+    def columns(self, parameters: Floats, points: Floats) -> Floats:
+        angle = parameters[0] * np.abs(points)
+        return (np.cos(angle) * np.exp(-parameters[1] * angle))[:, None]
+
+
 def rabi_cost(solution: Solution) -> float:
     """The sum of squares under a slow, lightly damped cosine, which can pass for a decay."""
-
-    def cosine(parameters: Floats, t: Floats) -> Floats:
-        frequency, damping = parameters
-        return (np.cos(frequency * t) * np.exp(-damping * frequency * np.abs(t)))[:, None]
-
-    grids = (np.linspace(1.5, 4 * math.pi, 16), np.array([0.05, 0.3]))
-    shape = Shape(cosine, (1.0, 0.0), (5 * math.pi, 0.5), grids)
-    problem = replace(solution.problem, shape=shape, offset=True)
-    return problem.cost(rough_optimum(problem))
+    shape = _SlowCosine()
+    return shape.search(replace(solution.problem, shape=shape, offset=True, initial=None)).cost

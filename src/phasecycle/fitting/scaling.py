@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
 from phasecycle.files import PathLike
 from phasecycle.fitting.scaling_table import Entry, read_entries
-from phasecycle.fitting.solver import CONFIDENCE
+from phasecycle.fitting.statistics import t_quantile
 
 _CURVED = 0.01  # the chance below which a bend counts as real
 
@@ -155,7 +154,7 @@ def _fit_series(entries: list[Entry], gain: float) -> Series:
     stated = [entry.error_s for entry in entries]
     errors = None if None in stated else frozen(np.array(stated, dtype=float))
     constant, exponent, stderr = _polynomial(pulses, t2, errors, 1)
-    reach = stderr * float(special.stdtrit(max(len(t2) - 2, 1), (1 + CONFIDENCE) / 2))
+    reach = stderr * t_quantile(max(len(t2) - 2, 1))
     needed = _pulses_for(gain, exponent)
     return Series(
         entries[0].group,
@@ -185,7 +184,7 @@ def _doubts(series: Series) -> list[str]:
         found.append("T2 is not shown to grow with m, so no number of pulses assures the gain.")
     if len(np.unique(series.pulses)) > 3:
         _, bend, error = _polynomial(series.pulses, series.t2_s, series.errors_s, 2)
-        if abs(bend) > max(error * special.stdtrit(points - 3, 1 - _CURVED / 2), 1e-6):
+        if abs(bend) > max(error * t_quantile(points - 3, 1 - _CURVED), 1e-6):
             found.append(
                 f"the points curve {'up' if bend > 0 else 'down'} in log–log, so γ depends on the "
                 "range of m, and the extrapolation is worse than its interval says."

@@ -1,0 +1,192 @@
+"""Judge a fit as a whole, and name the model or the setting that would suit the data better."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from phasecycle.errors import InputError
+from phasecycle.fitting import diagnostics, magnitude, residuals
+from phasecycle.fitting.estimation import Estimate
+from phasecycle.fitting.models import MODELS
+from phasecycle.fitting.solver import Solution
+from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
+from phasecycle.messages import CodedWarning, option, spelled
+from phasecycle.units import format_estimate, format_frequency, format_percent
+
+MOST_POINTS_FOR_ADVICE = 8192
+# One more parameter earns a warning at this p-value, if it also moves T by enough to matter.
+_SUSPECT = 0.01
+_DECISIVE_AICC = 10
+
+
+def warnings_of(estimate: Estimate) -> list[CodedWarning]:
+    """Every reason to distrust a fit, the gravest first."""
+    solution, problem, time = estimate.solution, estimate.solution.problem, estimate.time
+    lead = [] if estimate.found_decay else [diagnostics.NO_DECAY]
+    lead += diagnostics.residual_warnings(solution, time)
+    found = diagnostics.solution_warnings(solution)
+    level = estimate.task.level
+    if level is not None and diagnostics.grows(time, problem.values):
+        fixed = spelled(python=f"offset={level:g}", shell="--fixed-offset")
+        setting = fixed if level else option("offset", False)
+        text = f"the signal grows, which needs the constant c. Remove {setting}."
+        return [*lead, CodedWarning("signal-grows", text), *found]
+    if estimate.stands_out:
+        exponents = (time / estimate.time_constant) ** estimate.model.stretch(solution.parameters)
+        found += diagnostics.sweep_warnings(time, exponents, offset=problem.offset)
+    found += estimate.model.warnings(solution, estimate.sizes)
+    if not diagnostics.misfit(solution):
+        return lead + found
+    cause = _magnitude_warnings(estimate) or _fixed_end_warnings(estimate)
+    if lead:
+        # What a wrong model says of the sweep would send the user the wrong way.
+        return lead + (cause or _better_model(estimate) or found)
+    if not cause and math.isfinite(estimate.stderr):
+        cause = _shape_warnings(estimate)
+    if cause or found or estimate.model.oscillates:
+        return cause + found
+    return diagnostics.rabi_warnings(solution)
+
+
+def other_models(estimate: Estimate, tolerance: float = 1e-12) -> list[Estimate]:
+    """The fits of the other models that the data allow.
+
+    A wave can be fitted to any noise, so oscillating models need a significant one in the data.
+    """
+    found = []
+    oscillates = estimate.model.oscillates or _has_wave(estimate.solution, estimate)
+    for name, kind in MODELS.items():
+        if name != estimate.task.model and (oscillates or not kind.oscillates):
+            try:
+                found.append(replace(estimate.task, model=name).solve(tolerance))
+            except InputError:  # too few points, or negative times
+                continue
+    return found
+
+
+def _has_wave(solution: Solution, estimate: Estimate) -> bool:
+    if not diagnostics.misfit(solution) or len(estimate.time) > MOST_POINTS_FOR_ADVICE:
+        return False
+    # Sharp revivals spread their power over many waves, but make neighbours alike.
+    p_values = residuals.oscillation(solution, estimate.time)[0], residuals.correlation(solution)[0]
+    return min(p_values) < 10 * FALSE_ALARM
+
+
+def _result(estimate: Estimate) -> str:
+    return f"T = {format_estimate(estimate.time_constant, estimate.stderr)}"
+
+
+def _matters(estimate: Estimate, shift: float) -> bool:
+    """Whether a ``shift`` of log T is large, both in itself and against the error bar."""
+    return bool(abs(shift) > max(0.03, 1.5 * estimate.solution.stderrs[0]))
+
+
+def _better_model(estimate: Estimate) -> list[CodedWarning]:
+    """Name the model that fits decisively better, or the simplest of several."""
+    if len(estimate.time) > MOST_POINTS_FOR_ADVICE:
+        return []
+    sound = [
+        other
+        for other in other_models(estimate, 1e-6)
+        if other.aicc < estimate.aicc - _DECISIVE_AICC
+        and other.solution.cost < estimate.solution.cost
+        and other.found_decay
+        and not diagnostics.solution_warnings(other.solution)
+        and not other.model.warnings(other.solution, other.sizes)
+    ]
+    if not sound:
+        return []
+    best = min(sound, key=lambda other: other.aicc + 3 * other.solution.size)
+    frequency = best.model.describe(best.solution, best.sizes, best.unit).get("frequency_hz")
+    rate = frequency and format_frequency(frequency, digits=3)
+    cause = f"the signal oscillates at {rate}: " if rate else ""
+    rest = diagnostics.residual_warnings(best.solution, best.time)
+    verdict = "fits better, though not fully," if rest else "describes the data,"
+    text = f"{cause}{option('model', best.task.model)} {verdict} and gives {_result(best)}."
+    return [CodedWarning("better-model", text)]
+
+
+def _shape_warnings(estimate: Estimate) -> list[CodedWarning]:
+    """Whether a change of shape that the residuals only hint at would move T."""
+    solution, time = estimate.solution, estimate.solution.problem.points
+    # The slope of exp(−(t/T)^b) by log b is that by log T, times −log(t/T).
+    logarithm = np.log(np.maximum(time, 1e-12)) - solution.parameters[0]
+    by_stretch = solution.jacobian[:, 0] / solution.problem.weights * logarithm
+    p_value, shift = residuals.pull(solution, by_stretch) if time[0] >= 0 else (1.0, 0.0)
+    if p_value < _SUSPECT and _matters(estimate, shift):
+        text = (
+            "the decay may not have this model's shape: a free exponent fits better "
+            f"(p = {p_value:.1g}) and moves T by about {format_percent(abs(shift), 0)}, which the "
+            f"error bar leaves out. Try {option('model', 'stretched')}."
+        )
+        return _better_model(estimate) or [CodedWarning("model-dependent", text)]
+    if _has_wave(solution, estimate) and not estimate.model.oscillates:
+        others = [other for other in other_models(estimate, 1e-6) if other.model.oscillates]
+        shifts = [math.log(other.time_constant / estimate.time_constant) for other in others]
+        if any(_matters(estimate, shift) for shift in shifts):
+            return _better_model(estimate)
+    return []
+
+
+def _fixed_end_warnings(estimate: Estimate) -> list[CodedWarning]:
+    """Whether the data contradict a fixed offset or initial value by enough to move T."""
+    task, solution = estimate.task, estimate.solution
+    if (task.level is None and task.initial is None) or estimate.noise_floor is not None:
+        return []
+    problem = replace(solution.problem, offset=True, initial=None)
+    free = replace(estimate, solution=problem.descend(solution.parameters, 1e-8))
+    added = free.solution.size - solution.size
+    p_value = f_p_value(solution.cost, free.solution.cost, added, free.solution.dof)
+    shift = math.log(free.time_constant / estimate.time_constant)
+    if p_value > _SUSPECT or not _matters(estimate, shift) or math.isinf(free.stderr):
+        return []
+    if diagnostics.residual_warnings(free.solution, free.time):
+        return []  # the shape is at fault, and not the ends
+    ends = free.curve(np.zeros(1))[0], free.sizes[-1] + (task.level or 0.0)
+    text = (
+        f"the data disagree with the fixed {'offset' if task.initial is None else 'ends'}: left "
+        f"free, the curve runs from {ends[0]:.3g} to {ends[1]:.3g} and gives {_result(free)}. "
+        "Check the levels, or let the fit find them."
+    )
+    return [CodedWarning("fixed-level-misfit", text)]
+
+
+def _magnitude_warnings(estimate: Estimate) -> list[CodedWarning]:
+    """Whether data that were not called magnitudes look it, or their floor is in doubt."""
+    task, solution = estimate.task, estimate.solution
+    if estimate.rival is not None:
+        rival = replace(estimate, solution=estimate.rival)
+        if _matters(estimate, math.log(rival.time_constant / estimate.time_constant)):
+            text = (
+                "the magnitudes level off far above their scatter. That was fitted as a baseline, "
+                "but it may be the noise floor of magnitudes that were averaged, which gives "
+                f"{_result(rival)}: {option('offset', False)} fits it so. Phased data would tell."
+            )
+            return [CodedWarning("floor-or-baseline", text)]
+    if task.magnitude or task.values.min() < 0 or estimate.model.oscillates:
+        return []
+    # Magnitudes give themselves away only where they come near zero.
+    noise = diagnostics.misfit(solution) * estimate.scale
+    if task.values.min() > 2.5 * noise:
+        return []
+    ends_at_zero = solution.problem.offset and estimate.sizes[-1] < 0.3 * noise < estimate.sizes[0]
+    if ends_at_zero and estimate.found_decay and not diagnostics.patterns(solution, None):
+        return []
+    other = estimate.as_magnitudes()
+    if other.negated and diagnostics.misfit(other.solution) < diagnostics.misfit(solution) / 2:
+        kind = "the magnitude of a recovery that passes through zero"
+    elif (
+        other.noise_floor is not None
+        and magnitude.floor_matches_scatter(other.solution)
+        and other.aicc < estimate.aicc + 4
+        and _matters(estimate, math.log(other.time_constant / estimate.time_constant))
+    ):
+        kind = "magnitudes that level off at their noise floor"
+    else:
+        return []
+    text = (
+        f"no value is negative, and the data look like {kind}. If they are, "
+        f"{option('magnitude', True)} gives {_result(other)}."
+    )
+    return [CodedWarning("looks-like-magnitude", text)]
