@@ -16,7 +16,7 @@ import phasecycle as pc
 SEQUENCES = [("cpmg", m) for m in (1, 2, 4, 16, 32)] + [("xy8", 8), ("xy8", 24)]
 SEQUENCES += [("udd", m) for m in (3, 6, 12)]
 RMS, CORRELATION_TIME = 60e3, 2e-6
-FREQUENCIES = np.unique(np.append(np.geomspace(100, 1e8, 200), np.linspace(150e3, 450e3, 61)))
+FREQUENCIES = np.unique(np.append(np.geomspace(100, 1e8, 500), np.linspace(150e3, 450e3, 201)))
 
 
 def ornstein_uhlenbeck(f: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ LINE_EVIDENCE = 6.0
 _ROUGHNESSES = (0.1, 0.25, 0.6, 1.5, 3.5, 8.0)
 _PEAK_WIDTHS = (0.003, 0.015, 0.06, 0.25)
 _PEAKS_TRIED = 5
+_LEAST_SCORE = 3.5
 _MOST_STARTS = 18
 _FIRST_NOISE = 0.03
 
@@ -56,9 +57,11 @@ def search(
         if progress:
             progress((count + 1) / (most + 1))
         # A loose curve bends to imitate a line, and a stiff one may leave more than a line can mend.
-        found = _with_peak(stiff, peak)
-        if outcome.best is not stiff:
-            found += _with_peak(outcome.best, peak)
+        least = -np.inf if count < asked else _LEAST_SCORE
+        bases = dict.fromkeys([stiff, outcome.best])
+        found = [fit for base in bases for fit in _with_peak(base, peak, least)]
+        if not found:
+            break
         best = max(found, key=lambda fit: fit.evidence)
         stiff = _with_roughness(best, _ROUGHNESSES[0])
         if broad:
@@ -132,14 +135,19 @@ def _loosened(stiff: Posterior, known: Posterior | None = None) -> Outcome:
     return Outcome(best, covariance)
 
 
-def _with_peak(base: Posterior, peak: Peak) -> list[Posterior]:
+def _with_peak(base: Posterior, peak: Peak, least_score: float) -> list[Posterior]:
     """A fit from each of the most promising places. Every harmonic of the filters has one."""
-    starts = islice(_promising(base), _PEAKS_TRIED)
-    return [settle(_added(base, [(peak, peak.at(*start))])) for start in starts]
+    starts = list(islice(_promising(base), _PEAKS_TRIED))
+    least = max(least_score, starts[0][0] - abs(starts[0][0]) / 2)
+    return [
+        settle(_added(base, [(peak, peak.at(centre, width))]))
+        for score, centre, width in starts
+        if score >= least
+    ]
 
 
-def _promising(base: Posterior) -> Iterator[tuple[float, float]]:
-    """Centres and relative widths, by how much a weak line there would lower the cost."""
+def _promising(base: Posterior) -> Iterator[tuple[float, float, float]]:
+    """Score, centre and relative width, best first. The score is a weak line's size over its error."""
     problem = base.match.problem
     bins = problem.bins
     response = base.match.response(problem.kernel[:, bins.fine])
@@ -155,10 +163,10 @@ def _promising(base: Posterior) -> Iterator[tuple[float, float]]:
         centres = bins.centres[bins.fine][::stride]
         scored += [(score, centre, width) for score, centre in zip(scores, centres, strict=True)]
     taken: list[tuple[float, float]] = []
-    for _, centre, width in sorted(scored, reverse=True):
+    for score, centre, width in sorted(scored, reverse=True):
         if all(abs(np.log(centre / c)) > 2 * min(width, w) + 0.02 for c, w in taken):
             taken.append((centre, width))
-            yield centre, width
+            yield score, centre, width
 
 
 def _rivals(best: Posterior, others: list[Posterior]) -> tuple[float, ...]:
