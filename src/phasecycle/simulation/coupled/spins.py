@@ -1,7 +1,7 @@
 """The spins of a sensing experiment: an exact grid if a small one exists, or else a sample.
 
-They are the same at every sweep point, under every cycle, and with or without the signal. So the
-error of a sample largely cancels where two spectra are compared.
+They are the same at every sweep point and under every cycle, so the error of a sample largely
+cancels where two spectra are compared.
 """
 
 import math
@@ -44,11 +44,16 @@ class Spins:
     field_phase: Floats | None = None
 
 
-def choose_spins(experiment: Experiment, window: float) -> Spins:
-    """The ensemble for the whole sweep."""
+def sample_size(experiment: Experiment) -> int:
+    """How many spins are drawn if there is no small grid: as stated, or fewer in a larger job."""
     sample, m = experiment.sample, experiment.sequence.pulses
     affordable = _PULSES_IN_ALL // (len(experiment.times_s) * m * 4 ** len(sample.nuclei))
-    count = sample.spins or int(np.clip(affordable, _FEWEST, _MOST))
+    return sample.spins or int(np.clip(affordable, _FEWEST, _MOST))
+
+
+def choose_spins(experiment: Experiment, window: float) -> Spins:
+    """The ensemble for the whole sweep."""
+    sample, count = experiment.sample, sample_size(experiment)
     parts = (
         _line(sample.offset, max(experiment.times_s) + experiment.sequence.pi_length + window),
         _drive(experiment),

@@ -1,0 +1,1 @@
+"""Spectra against the pulse spacing: which dips are true, and which the pulses have made."""
