@@ -48,5 +48,6 @@ from .simulation.run import simulate as simulate
 from .simulation.run import simulate_rows as simulate_rows
 from .simulation.run import simulate_transient as simulate_transient
 from .spectroscopy.noise.run import noise_spectrum as noise_spectrum
+from .spectroscopy.sensing.run import sense as sense
 
 __version__: str
