@@ -48,6 +48,7 @@ from .simulation.run import simulate as simulate
 from .simulation.run import simulate_rows as simulate_rows
 from .simulation.run import simulate_transient as simulate_transient
 from .spectroscopy.noise.run import noise_spectrum as noise_spectrum
+from .spectroscopy.sensing.results import DipAssignment as DipAssignment
 from .spectroscopy.sensing.results import Sensing as Sensing
 from .spectroscopy.sensing.run import sense as sense
 
