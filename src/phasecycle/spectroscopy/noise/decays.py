@@ -13,7 +13,9 @@ import numpy as np
 from phasecycle.analysis.curves import Curve, read_curves, sources_in
 from phasecycle.arrays import Floats
 from phasecycle.errors import InputError, some
+from phasecycle.experiment.loading import load_experiment
 from phasecycle.experiment.model import Experiment
+from phasecycle.experiment.series import ExperimentSeries
 from phasecycle.messages import CodedWarning, option
 from phasecycle.sequences import NOT_REFOCUSED, PulseSequence, make_sequence
 from phasecycle.sequences.registry import sequence_name
@@ -66,6 +68,7 @@ class Gathered:
     warnings: list[CodedWarning] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     simulated: bool = False
+    experiment: Experiment | ExperimentSeries | None = None
 
 
 def gather(source: Any, settings: Mapping[str, Any]) -> Gathered:
@@ -73,6 +76,9 @@ def gather(source: Any, settings: Mapping[str, Any]) -> Gathered:
     found = Gathered()
     for part, own in _parts(sources_in(source), settings):
         kind = own.pop("sequence", None)
+        if "experiment" in own:
+            own["experiment"] = load_experiment(own["experiment"])
+            found.experiment = found.experiment or own["experiment"]
         read = read_curves(part, **own)
         found.warnings += read.warnings
         found.notes += read.notes

@@ -132,6 +132,7 @@ class NoiseSpectrum(Result):
     notes: tuple[str, ...]
     simulated: bool
     _estimate: Estimate
+    _experiment: Experiment | ExperimentSeries | None
 
     @property
     def centre_hz(self) -> float | None:
@@ -155,15 +156,15 @@ class NoiseSpectrum(Result):
     def apply(self, experiment: ExperimentLike | None = None) -> Experiment | ExperimentSeries:
         """A copy of an experiment whose ``[sample]`` has this spectrum as its ``t2`` and ``noise``.
 
-        The default is the experiment of the decay with the most pulses. Beyond the constrained
-        band, the fitted curve is written as it goes on.
+        The default is the experiment that ``noise_spectrum`` was given or, failing that, the one
+        that the decay with the most pulses records. Beyond the constrained band, the fitted curve
+        is written as it goes on.
         """
-        known = [decay.experiment for decay in self.decays if decay.experiment]
-        if experiment is None and not known:
+        recorded = (decay.experiment for decay in reversed(self.decays) if decay.experiment)
+        if not (chosen := experiment or self._experiment or next(recorded, None)):
             remedy = spelled(python="Give one.", shell="Name one with --into.")
             raise InputError(f"the data record no experiment to write the spectrum into. {remedy}")
-        longest = max(known, key=lambda each: each.sequence.pulses, default=None)
-        loaded = load_experiment(experiment or longest)  # type: ignore[arg-type]
+        loaded = load_experiment(chosen)
         least = float(self.density.min())
         return loaded.replace(sample=sample_settings(self._estimate, loaded.members[0].sample, least))
 

@@ -110,6 +110,7 @@ def noise_spectrum(
         notes=tuple(dict.fromkeys(found.notes)),
         simulated=found.simulated,
         _estimate=estimate,
+        _experiment=found.experiment,
     )
 
 
