@@ -27,18 +27,28 @@ def plain_states(setup, *, offsets=None, weights=None, last=None, delay=0.0):
     offsets = np.array(sample.offset.values) if offsets is None else offsets
     weights = np.full(len(offsets), 1 / len(offsets)) if weights is None else weights
     flips = errors.flip.values or [errors.flip.mean]
+    shares = np.array(errors.flip.weights or np.ones(len(flips)))
     count = 1 + (setup.sequence.pulses if last is None else last)
-    phases = errors.played_phases(setup.design.phases_deg)[:, :count]
+    parts = [(k, each) for k in range(count) for each in setup.sequence.played[k].segments]
+    pulse = np.array([k for k, _ in parts])
+    asked = setup.design.phases_deg[:, pulse] + [each.phase_deg for _, each in parts]
+    phases = errors.played_phases(asked)
     states = np.zeros((len(phases), len(setup.times_s), 3))
     for index, whole in enumerate(setup.timelines()):
         early = count < len(whole.centres)
         echo = whole.centres[count - 1 : count + 1].mean() if early else whole.echo + delay
-        for flip in flips:
+        # Each segment is laid out as a rectangular pulse of its own.
+        lengths = setup.sequence.pi_length * np.array([each.length for _, each in parts])
+        before = np.cumsum([0, *setup.sequence.lengths])[pulse]
+        centres = (
+            (whole.centres - whole.lengths / 2)[pulse] - before + lengths.cumsum() - lengths / 2
+        )
+        for flip, share in zip(flips, shares / shares.sum(), strict=True):
             own = flip if errors.excitation_flip is None else errors.excitation_flip
-            angles = whole.flips_deg * (1 + np.where(whole.flips_deg == 90, own, flip))
-            line = Timeline(whole.centres[:count], whole.lengths[:count], angles[:count], echo)
+            drives = 1 + np.where(pulse == setup.sequence.excitation, own, flip)
+            line = Timeline(centres, lengths, drives * [each.flip_deg for _, each in parts], echo)
             spins = final_states(line, phases, offsets=offsets, t1=sample.t1, t2=sample.t2)
-            states[:, index] += np.einsum("rsi,s->ri", spins, weights) / len(flips)
+            states[:, index] += np.einsum("rsi,s->ri", spins, weights) * share
     return states
 
 

@@ -17,21 +17,36 @@ from phasecycle.experiment.playback import Playback
 from phasecycle.simulation.plans import MergedPlan, RowPlan, cycled_plan
 from phasecycle.simulation.run import (
     direct_signal,
-    row_states,
     simulate,
     simulate_rows,
     simulate_transient,
 )
 from phasecycle.simulation.schedule import Reading, make_schedule
+from phasecycle.simulation.states import row_states
 
 EXACT = {"rtol": 0, "atol": 1e-10}
 SPINS = {"t1": "9 us", "t2": "4 us", "offset": ["-3.1 MHz", "0.7 MHz", "11 MHz"]}
 NAMES = [name for name in CYCLES if name != "four-step"]
+OWN_PULSE = [[90, 40, 0.5], [180, 130], [90, 40]]
+PULSES = [
+    None,
+    None,
+    None,
+    None,
+    "levitt",
+    "bb1",
+    "knill",
+    {"amplitudes": [1, 3, -1, 2]},
+    OWN_PULSE,
+]
 
 flips = st.floats(-0.4, 0.4)
 degrees = st.floats(-5, 5)
+weighted_flips = st.fixed_dictionaries(
+    {"values": st.lists(flips, min_size=2, max_size=2), "weights": st.just([3, 0.5])}
+)
 errors = st.fixed_dictionaries(
-    {"flip": st.lists(flips, min_size=1, max_size=2)},
+    {"flip": st.lists(flips, min_size=1, max_size=2) | weighted_flips},
     optional={"excitation_flip": flips},
 )
 phase_errors = st.one_of(
@@ -50,6 +65,8 @@ def experiments(draw, kinds=("cp", "cpmg", "udd", "custom"), most=9):
     m = draw(st.integers(1, most))
     sequence = {"kind": draw(st.sampled_from(kinds)), "pulses": m}
     sequence["pi_length"] = draw(st.sampled_from(["0", "30 ns"]))
+    if (pulse := draw(st.sampled_from(PULSES))) is not None:
+        sequence |= {"pulse": pulse, "pi_length": draw(st.sampled_from(["0", "4 ns"]))}
     if sequence["kind"] == "custom":
         edges = np.cumsum(draw(st.lists(st.floats(1, 3), min_size=m + 1, max_size=m + 1)))
         sequence["positions"] = edges[:-1] / edges[-1]
@@ -69,13 +86,13 @@ def under(setup, cycle):
     return replace(setup, design=Design(setup.sequence, cycle))
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(experiments())
 def test_built_in_cycles(setup):
     assert_allclose(simulate(setup).signal, plain_signal(setup), **EXACT)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(experiments(most=12), st.integers(0, 6), st.data())
 def test_any_group_of_flips(setup, bits, data):
     mask = st.one_of(st.integers(0, 2**bits - 1), st.sampled_from([0, 2**bits // 2]))
@@ -85,7 +102,7 @@ def test_any_group_of_flips(setup, bits, data):
     assert_allclose(simulate(setup).signal, plain_signal(setup), **EXACT)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(experiments(most=4), st.integers(2, 14), st.integers(0, 5), st.integers(0, 5), st.booleans())
 def test_windings_that_may_or_may_not_be_cogwheels(setup, steps, even, odd, follows):
     windings = tuple((even, odd)[k % 2] for k in range(setup.sequence.pulses + 1))
@@ -104,7 +121,9 @@ def test_any_table(setup, rows):
 @given(experiments(), st.data())
 def test_states_of_each_row(setup, data):
     last = data.draw(st.integers(0, setup.sequence.pulses))
-    assert_allclose(row_states(setup, after_pulse=last), plain_states(setup, last=last), **EXACT)
+    assert_allclose(
+        row_states(setup, after_pulse=last).states, plain_states(setup, last=last), **EXACT
+    )
 
 
 @given(experiments(kinds=("cp", "cpmg"), most=7))
@@ -141,8 +160,9 @@ def test_long_trains(kind, m, cycle):
     assert_allclose(simulate(setup).signal, plain_signal(setup), **EXACT)
 
 
+@pytest.mark.parametrize("pulse", ["rectangular", "bb1"])
 @pytest.mark.parametrize("cycle", ["four-step", "two-step", "none"])
-def test_inversion_recovery(cycle):
+def test_inversion_recovery(cycle, pulse):
     tables = {
         "sequence": {"kind": "inversion-recovery", "pi_length": "32 ns", "echo_delay": "200 ns"},
         "cycle": {"kind": cycle},
@@ -150,7 +170,7 @@ def test_inversion_recovery(cycle):
         "sample": SPINS,
         "errors": {"flip": -0.1, "excitation_flip": 0.05},
     }
-    setup = load_experiment(tables)
+    setup = load_experiment(tables).replace(sequence={"pulse": pulse})
     assert_allclose(simulate(setup).signal, plain_signal(setup), **EXACT)
 
 

@@ -40,6 +40,11 @@ class FlipSpread(Section):
             raise InputError("weights needs one entry for each of values, and not all zero.")
         return self
 
+    @property
+    def average(self) -> float:
+        """The mean error over the spins, in either form."""
+        return float(np.average(self.values, weights=self.weights)) if self.values else self.mean
+
 
 class ChannelPhases(Section):
     """How many degrees each of the four channels adds to its phase."""

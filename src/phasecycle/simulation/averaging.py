@@ -9,15 +9,17 @@ import numpy as np
 from phasecycle.arrays import Complexes, Floats, Ints
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
-from phasecycle.simulation.engine.evolve import evolve
 from phasecycle.simulation.engine.workers import Workers
 from phasecycle.simulation.ensemble import Ensemble, choose_ensemble
-from phasecycle.simulation.noise import Dephasing, dephasing_cost, make_dephasing
-from phasecycle.simulation.plans import Plan, direct_plan
+from phasecycle.simulation.evolve import evolve
+from phasecycle.simulation.noise import dephasing_cost, standard_normal
+from phasecycle.simulation.plans import Plan, direct_plan, is_direct
+from phasecycle.simulation.point import Point
 from phasecycle.simulation.schedule import Reading, Schedule, make_schedule
 from phasecycle.units import format_count
 
 Progress = Callable[[float], None]
+_Summer = Callable[[Floats, list[int]], Complexes]
 
 TARGET_ERROR = 5e-4
 MAX_STEPS = 10**13
@@ -34,7 +36,8 @@ class Average:
     """Ensemble means at each time of the sweep.
 
     Attributes:
-        values: Shape (times, lines, readings), with the lines that ``evolve`` gives.
+        values: Shape (times, lines, readings). Line 0 is the cycled signal. If rows are kept, M+ of
+            every row follows, and then z.
         error: The estimated error of the cycled signal, shape (times, readings).
         spins: How many were simulated, shape (times,).
     """
@@ -50,19 +53,14 @@ class Job:
 
     Attributes:
         keep_rows: Whether each row is wanted as well as the cycled signal.
-        refine: Whether a sampled ensemble may stop growing once the cycled signal has converged.
+        states: Whether the rows' z is wanted too, and each row matters by itself.
     """
 
     experiment: Experiment
     reading: Reading
     plan: Plan
     keep_rows: bool = False
-    refine: bool = True
-
-    @property
-    def is_direct(self) -> bool:
-        """Whether the plan follows the direct pathway alone."""
-        return self.plan.pulses.orders is not None
+    states: bool = False
 
     @cached_property
     def direct(self) -> "Job":
@@ -71,7 +69,8 @@ class Job:
 
     def ensemble(self, schedule: Schedule) -> Ensemble:
         """The spins for one sweep point."""
-        return choose_ensemble(self.experiment, schedule, direct=self.is_direct, refine=self.refine)
+        kind = {"direct": is_direct(self.plan), "states": self.states}
+        return choose_ensemble(self.experiment, schedule, self.reading.windows, **kind)
 
 
 def average(job: Job, progress: Progress | None = None) -> Average:
@@ -79,7 +78,6 @@ def average(job: Job, progress: Progress | None = None) -> Average:
     experiment = job.experiment
     check_size(job)
     timelines = experiment.timelines()
-    noise = experiment.sample.noise
     points: list[tuple[Complexes, Floats, int]] = []
 
     def report(fraction: float) -> None:
@@ -88,9 +86,8 @@ def average(job: Job, progress: Progress | None = None) -> Average:
 
     with Workers() as workers:
         for index, timeline in enumerate(timelines):
-            schedule = make_schedule(experiment, timeline, job.reading, index)
-            dephasing = make_dephasing(noise, schedule.marks) if noise else None
-            points.append(_Point(job, schedule, dephasing, workers).average(report))
+            point = Point(experiment, timeline, job.reading, index)
+            points.append(_Averager(job, point, workers).average(report))
             report(0.0)
     mean = Average(*(np.array(column) for column in zip(*points, strict=True)))
     if not np.isfinite(mean.values).all():
@@ -128,9 +125,11 @@ def check_size(job: Job) -> int:
     schedule = make_schedule(experiment, timeline, job.reading, longest)
     ensemble = job.ensemble(schedule)
     spins = ensemble.most * ensemble.replicates * ensemble.spins_per_point
+    if experiment.sample.noise and not is_direct(plan):
+        schedule = schedule.unshared()
     steps = spins * plan.cost(schedule.stages) + _STEPS_TO_LIST_A_PHASE * plan.rows * m
     if noise := experiment.sample.noise:
-        steps += int(dephasing_cost(noise, schedule, 0 if job.is_direct else spins))
+        steps += int(dephasing_cost(noise, schedule, 0 if is_direct(plan) else spins))
     if (steps := steps * times) > MAX_STEPS:
         raise InputError(
             f"{_describe(experiment)}, with up to {format_count(spins)} spins, takes about "
@@ -142,55 +141,51 @@ def check_size(job: Job) -> int:
     return steps
 
 
+def batch_size(intervals: int) -> int:
+    """How many spins one task takes if it holds a number for each of their ``intervals``."""
+    return int(np.clip(_PHASES_PER_TASK // intervals, 256, 8192)) & -16
+
+
 @dataclass(frozen=True, eq=False)
-class _Point:
-    """One time of the sweep."""
+class _Averager:
+    """Averages a job at one time of the sweep."""
 
     job: Job
-    schedule: Schedule
-    dephasing: Dephasing | None
+    point: Point
     workers: Workers
 
     def average(self, report: Progress) -> tuple[Complexes, Floats, int]:
         """The means, the error of the cycled signal, and the number of spins."""
-        job, schedule = self.job, self.schedule
-        ensemble = job.ensemble(schedule)
-        if job.is_direct:
-            values, error, spins = replace(self, dephasing=None)._converge(ensemble, None, report)
-            kept = self._direct_survival()
-            return values * kept, error * kept, spins
+        job, point = self.job, self.point
+        ensemble = job.ensemble(point.quiet)
+        if is_direct(job.plan):
+            cost = job.plan.cost(point.quiet.stages)
+            values, error, spins = self._converge(ensemble, self._direct, cost, report)
+            return values * point.survival, error * point.survival, spins
+        cost = job.plan.cost(point.schedule.stages)
         if not ensemble.sampled:
-            return self._converge(ensemble, None, report)
+            return self._converge(ensemble, partial(self._rest, None), cost, report)
         # The direct pathway is known far better than a sample tells, so sample only the rest.
         # Perfect pulses make no other pathway, which shows how much of it each line holds.
-        perfect = schedule.perfect()
-        shares = evolve(job.plan, perfect, _PERFECT_SPIN, keep_rows=job.keep_rows)
-        shares /= evolve(job.direct.plan, perfect, _PERFECT_SPIN)
+        perfect = point.quiet.perfect()
+        shares = self._sums(perfect, _PERFECT_SPIN, None, np.ones((1, 1), dtype=complex))
+        shares /= evolve(job.direct.plan, perfect, _PERFECT_SPIN)[0].T
         direct, direct_error, _ = replace(self, job=job.direct).average(lambda _: None)
-        rest, error, spins = self._converge(ensemble, shares, report)
+        rest, error, spins = self._converge(ensemble, partial(self._rest, shares), cost, report)
         return rest + shares * direct, np.hypot(error, abs(shares[0]) * direct_error), spins
 
-    def _direct_survival(self) -> Floats:
-        """What noise and a dephased line leave of the direct pathway. Both factors are exact."""
-        schedule = self.schedule
-        kept = np.ones(len(schedule.stages))
-        if self.dephasing:
-            kept = np.exp(-np.maximum(self.dephasing.variances(schedule.orders), 0.0) / 2)
-        if self.job.experiment.sample.offset.dephased:
-            kept *= np.abs(np.cumsum(schedule.orders * schedule.spans)) < 1e-9
-        return kept[schedule.reads]
-
     def _converge(
-        self, ensemble: Ensemble, shares: Complexes | None, report: Progress
+        self, ensemble: Ensemble, add_up: _Summer, cost: int, report: Progress
     ) -> tuple[Complexes, Floats, int]:
-        """Double a sampled ensemble until its replicates agree, less ``shares`` of the direct."""
+        """Double a sampled ensemble until its replicates agree."""
         replicates, per_point = ensemble.replicates, ensemble.spins_per_point
-        cost = self.job.plan.cost(self.schedule.stages)
-        # Realisations are seeded batch by batch, so under noise the cycle must not set the size.
-        fitting = _PHASES_PER_TASK // len(self.schedule.stages)
-        batch = int(np.clip(fitting if self.dephasing else _STEPS_PER_TASK // cost, 64, 8192)) & -8
-        run = partial(self._batch, ensemble, shares)
-        signals = np.zeros((replicates, len(self.schedule.reads)), dtype=complex)
+        # Noise is seeded batch by batch, so under noise the cycle must not set the size.
+        batch = batch_size(self.point.draws or cost // 16 + 1)
+
+        def run(task: tuple[int, int, int]) -> Complexes:
+            return add_up(ensemble.spins(*task), [ensemble.seed, 1, *task[:2]])
+
+        signals = np.zeros((replicates, len(self.point.quiet.reads)), dtype=complex)
         total: Complexes = np.zeros_like(signals[:1])
         done, points, spins = 0, ensemble.fewest, 0
         while True:
@@ -214,17 +209,27 @@ class _Point:
                 return total, error, spins
             done, points = points, min(2 * points, ensemble.most)
 
-    def _batch(
-        self, ensemble: Ensemble, shares: Complexes | None, task: tuple[int, int, int]
-    ) -> Complexes:
-        replicate, start, stop = task
-        noise = None
-        if self.dephasing:
-            random = np.random.default_rng([ensemble.seed, 1, replicate, start])
-            noise = self.dephasing.phases(random, stop - start)
-        spins = ensemble.spins(replicate, start, stop)
-        run = partial(evolve, noise=noise, stopped=self.workers.stopped)
-        sums = run(self.job.plan, self.schedule, spins, keep_rows=self.job.keep_rows)
+    def _direct(self, spins: Floats, _: list[int]) -> Complexes:
+        return self._sums(self.point.quiet, spins, None, self.point.direct_weights(spins)[0])
+
+    def _rest(self, shares: Complexes | None, spins: Floats, seed: list[int]) -> Complexes:
+        """The sums of each line, less ``shares`` of the direct pathway."""
+        point = self.point
+        noise = point.phases(standard_normal(seed, point.draws, spins.shape[1]))
+        (weights,) = point.weights(spins, noise)
+        sums = self._sums(point.schedule, spins, noise, weights)
         if shares is not None:
-            sums -= shares * run(self.job.direct.plan, self.schedule, spins)
+            direct, _ = evolve(
+                self.job.direct.plan, point.quiet, spins, stopped=self.workers.stopped
+            )
+            sums -= shares * (direct * point.direct_phasors(noise) * weights).sum(axis=1)
         return sums
+
+    def _sums(
+        self, schedule: Schedule, spins: Floats, noise: Floats | None, weights: Complexes
+    ) -> Complexes:
+        kept, stopped = weights if self.job.keep_rows else None, self.workers.stopped
+        each, rows = evolve(
+            self.job.plan, schedule, spins, noise=noise, row_weights=kept, stopped=stopped
+        )
+        return np.vstack([np.einsum("rs,rs->r", each, weights), rows])

@@ -4,12 +4,14 @@ A spin has an offset, a drive and a *fast offset*. The last acts from pulse cent
 but not on the pulses, so averaging over it keeps just the pathways that refocus. That is what
 "dephased" means, and it also spares a broad line from resolving every period of 1/τ.
 
+A sample is drawn where the signal is: near resonance, if the pulses or the window are selective.
 The choice never depends on the phase cycle, so all cycles are compared on the same spins.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,7 +20,7 @@ from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.sample import Line, Sample
 from phasecycle.simulation import lines
 from phasecycle.simulation.lines import Distribution
-from phasecycle.simulation.schedule import Schedule
+from phasecycle.simulation.schedule import NO_PULSE, Schedule
 
 REPLICATES = 16
 FEWEST_SAMPLED = 2**12
@@ -84,8 +86,12 @@ class Ensemble:
                 point[:, None] * _POINT_STRIDES + combination[:, None] * _LIST_STRIDES + shifts
             ) % 1
             for index, each in enumerate((self.offset, self.fast, self.drive)):
+                uniform = cube[:, index]
+                if each.focus:
+                    uniform, weights = each.focus(uniform)
+                    spins[3] *= weights
                 if each.quantile:
-                    spins[index] = each.quantile(np.clip(cube[:, index], 1e-9, 1 - 1e-9))
+                    spins[index] = each.quantile(np.clip(uniform, 1e-9, 1 - 1e-9))
         for index, (nodes, weights) in self._grids.items():
             combination, chosen = np.divmod(combination, len(nodes))
             spins[index] = nodes[chosen]
@@ -94,66 +100,110 @@ class Ensemble:
 
 
 def choose_ensemble(
-    experiment: Experiment, schedule: Schedule, *, direct: bool = False, refine: bool = True
+    experiment: Experiment,
+    schedule: Schedule,
+    windows: Sequence[float] = (0.0,),
+    *,
+    direct: bool = False,
+    states: bool = False,
 ) -> Ensemble:
-    """The spins for ``schedule``.
+    """The spins for ``schedule``, read through ``windows``.
+
+    A sample starts small and may grow. Under noise it never does, so that every cycle meets the
+    same realisations.
 
     Args:
         direct: Only the direct pathway will be followed, without noise or a fast offset.
-        refine: Whether a sample may start small and grow. Under noise it never does, so that
-            every cycle meets the same realisations.
+        states: Each row's whole state is wanted, so every spin counts and the size is fixed.
     """
-    sample = experiment.sample
-    offset, fast = _direct_line(sample.offset, schedule) if direct else _line(sample, schedule)
+    sample, beyond = experiment.sample, max(windows) / 2 + _farthest_reading(schedule)
+    offset, fast = (_direct_line if direct else _line)(sample, schedule, beyond)
     exact = Ensemble(offset, fast, _drive(experiment, schedule), sample.seed)
-    sampled = replace(exact, sampled=True)
-    pulses = len(schedule.pulses)
-    most = int(np.clip(2**25 // pulses, 2**13, 2**18))
+    most = int(np.clip(2**25 // np.sum(schedule.stages[:, 0] != NO_PULSE), 2**13, 2**18))
     noisy = sample.noise is not None and not direct
 
     size = offset.size * exact.drive.size * fast.size
     largest = sample.spins or max(most, _LARGEST_GRID)
-    if not noisy and size <= max(largest, REPLICATES * sampled.spins_per_point):
+    if not noisy and size <= max(
+        largest, REPLICATES * replace(exact, sampled=True).spins_per_point
+    ):
         return exact
     fewest = FEWEST_SAMPLED
-    if sample.spins or noisy or not refine:
+    if sample.spins or noisy or states:
         fewest = most = sample.spins or max(most // 8, FEWEST_SAMPLED)
+    if not states:
+        exact = replace(exact, offset=_focused(offset, experiment, windows, direct=direct))
+    return _sampled(exact, fewest, most)
+
+
+def shared_sample(
+    experiment: Experiment, schedule: Schedule, windows: Sequence[float], spins: int
+) -> Ensemble:
+    """A sample of about ``spins`` that serves at every time of a train's sweep."""
+    sample = experiment.sample
+    offset, fast = _line(sample, schedule, 0.0)
+    if not sample.offset.dephased:
+        offset = _focused(_shape(sample.offset, schedule, schedule.echo, 0.0), experiment, windows)
+        fast = _ONLY_ZERO
+    return _sampled(Ensemble(offset, fast, _drive(experiment, schedule), sample.seed), spins, spins)
+
+
+def _sampled(ensemble: Ensemble, fewest: int, most: int) -> Ensemble:
+    sampled = replace(ensemble, sampled=True)
     per_point = REPLICATES * sampled.spins_per_point
     return replace(sampled, fewest=-(-fewest // per_point), most=-(-most // per_point))
 
 
+def _focused(
+    line: Distribution, experiment: Experiment, windows: Sequence[float], *, direct: bool = False
+) -> Distribution:
+    sequence = experiment.sequence
+
+    def envelopes(offsets: Floats) -> Floats:
+        # The Rabi frequency is 1/(2·pi_length), and the direct pathway's band narrows as 1/√m.
+        tilt = 2 * sequence.pi_length * offsets
+        heard = 1 / np.hypot(1, tilt) / np.hypot(1, 3.5 * np.outer(windows, offsets))
+        refocused = heard / (1 + sequence.pulses * tilt**2)
+        return np.vstack([heard, refocused]) if direct else heard
+
+    return lines.focused(line, envelopes)
+
+
 def _drive(experiment: Experiment, schedule: Schedule) -> Distribution:
     flip = experiment.errors.flip
-    turns = schedule.pulses[:, 1].sum() / (2 * math.pi)
     if flip.sigma:
-        return lines.normal(1 + flip.mean, flip.sigma, turns)
-    return lines.listed(1 + np.array(flip.values or flip.mean))
+        return lines.normal(1 + flip.mean, flip.sigma, schedule.revolutions)
+    return lines.listed(1 + np.array(flip.values or flip.mean), flip.weights)
 
 
-def _line(sample: Sample, schedule: Schedule) -> tuple[Distribution, Distribution]:
-    """The offset and the fast offset."""
+def _line(sample: Sample, schedule: Schedule, beyond: float) -> tuple[Distribution, Distribution]:
+    """The offset and the fast offset, for readings up to ``beyond`` from an echo."""
     line = sample.offset
     lattice = schedule.lattice
     if line.dephased:
         fast = lines.uniform(lattice) if lattice else lines.incommensurate(schedule.spans)
         return lines.listed(line.centre), fast
     # How far pulses, and readings off the echo, move a pathway's D from the lattice.
-    blur = schedule.pulses[:, 2].sum() + _farthest_reading(schedule)
-    whole = _shape(line, schedule, min(schedule.echo + blur, _LIFETIMES * sample.t2))
+    blur = schedule.pulse_time + beyond
+    shape = partial(_shape, line, schedule, beyond=beyond)
+    whole = shape(min(schedule.echo + blur, _LIFETIMES * sample.t2 + beyond))
     if lattice and schedule.echo / lattice > blur + _fade(line):
         fast = lines.uniform(lattice)
-        slow = _shape(line, schedule, blur) if blur else lines.listed(line.centre)
+        slow = shape(blur) if blur else lines.listed(line.centre)
         if slow.size * fast.size <= whole.size:
             return slow, fast
     return whole, _ONLY_ZERO
 
 
-def _direct_line(line: Line, schedule: Schedule) -> tuple[Distribution, Distribution]:
+def _direct_line(
+    sample: Sample, schedule: Schedule, beyond: float
+) -> tuple[Distribution, Distribution]:
+    line = sample.offset
     unfocused = np.abs(np.cumsum(schedule.orders * np.diff(schedule.marks))[schedule.reads]).max()
-    reach = schedule.pulses[:, 2].sum() + unfocused
+    reach = schedule.pulse_time + unfocused + beyond
     if line.dephased or reach < 1e-13 * schedule.echo:
         return lines.listed(line.centre), _ONLY_ZERO
-    return _shape(line, schedule, reach), _ONLY_ZERO
+    return _shape(line, schedule, reach, beyond), _ONLY_ZERO
 
 
 def _farthest_reading(schedule: Schedule) -> float:
@@ -170,7 +220,7 @@ def _fade(line: Line) -> float:
     return _LIFETIMES / (math.pi * line.lorentzian_fwhm) if line.lorentzian_fwhm else math.inf
 
 
-def _shape(line: Line, schedule: Schedule, reach: float) -> Distribution:
+def _shape(line: Line, schedule: Schedule, reach: float, beyond: float) -> Distribution:
     """The line, with the smallest grid that is exact for every D up to ``reach``."""
     if line.frequencies:
         return lines.tabulated(line.centre + np.array(line.frequencies), np.array(line.density))
@@ -184,7 +234,7 @@ def _shape(line: Line, schedule: Schedule, reach: float) -> Distribution:
         decay = np.exp(-np.pi * line.lorentzian_fwhm * times)
     else:
         return lines.listed(line.centre + np.array(line.values))
-    if not schedule.lattice or schedule.pulses[:, 2].any() or _farthest_reading(schedule):
+    if not schedule.lattice or schedule.pulse_time or beyond:
         return shape
     folded = lines.wrapped(shape, line.centre, decay, times[1])
     return folded if folded.size < shape.size else shape

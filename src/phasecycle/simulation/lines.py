@@ -22,8 +22,10 @@ SIGMAS_IN_FWHM = math.sqrt(8 * math.log(2))
 _CUT_OFF = 6.0
 _FADED = 6.5
 NORMAL_GRID_ERROR = 1e-8
-_WIDEST = 2.0**27  # turns over the whole sequence, at which a phase is still good to 1e-7
+_WIDEST = 2.0**27  # revolutions over the whole sequence, at which a phase is still good to 1e-7
 _MOST_LISTED = 2**14
+_FOCUS_BINS = 2**13
+_WORTH_FOCUSING = 1.5  # the least gain in the density of spins
 
 
 @dataclass(frozen=True)
@@ -35,18 +37,43 @@ class Distribution:
         grid: Makes those nodes and their weights.
         quantile: Turns uniform numbers into samples. None for a list, which is always used whole.
         error: How far the grid may be off.
+        focus: Moves uniform numbers to where the signal is, and gives the weights that undo that.
     """
 
     size: float
     grid: Callable[[], tuple[Floats, Floats]] | None = None
     quantile: Callable[[Floats], Floats] | None = None
     error: float = 0.0
+    focus: Callable[[Floats], tuple[Floats, Floats]] | None = None
 
 
-def listed(values: ArrayLike) -> Distribution:
-    """Equally weighted values."""
+def listed(values: ArrayLike, weights: ArrayLike | None = None) -> Distribution:
+    """Values with the given weights, in any scale, or with equal ones."""
     nodes = np.atleast_1d(np.asarray(values, dtype=float))
-    return Distribution(len(nodes), lambda: (nodes, np.full(len(nodes), 1 / len(nodes))))
+    shares = np.ones(len(nodes)) if weights is None else np.divide(weights, np.max(weights))
+    return Distribution(len(nodes), lambda: (nodes, shares / shares.sum()))
+
+
+def focused(line: Distribution, envelopes: Callable[[Floats], Floats]) -> Distribution:
+    """``line``, sampled for importance: an equal share of the spins follows each envelope.
+
+    ``envelopes`` gives, for each quantity that is wanted, roughly how much a spin adds to it. A
+    poor guess costs precision and brings no bias.
+    """
+    if line.quantile is None:
+        return line
+    edges = np.linspace(0, 1, _FOCUS_BINS + 1)
+    sizes = envelopes(line.quantile((edges[:-1] + edges[1:]) / 2))
+    density = (sizes / sizes.mean(axis=1, keepdims=True)).mean(axis=0)
+    if not density.max() > _WORTH_FOCUSING:
+        return line
+    cumulative = np.append(0.0, density.cumsum()) / _FOCUS_BINS
+
+    def focus(uniform: Floats) -> tuple[Floats, Floats]:
+        bins = np.minimum(np.searchsorted(cumulative, uniform, side="right"), _FOCUS_BINS) - 1
+        return edges[bins] + (uniform - cumulative[bins]) / density[bins], 1 / density[bins]
+
+    return replace(line, focus=focus)
 
 
 def uniform(period: int) -> Distribution:

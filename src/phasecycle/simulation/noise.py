@@ -4,11 +4,12 @@ The phase gained over a time t is φ = 2π·∫δf dt. For the one-sided spectra
 
     G(t) = ⟨φ²⟩/2 = ∫₀^∞ S(f)·(1 − cos 2πft)/f² df,
 
-and G fixes the covariance of the phases of any two segments. They are drawn with exactly those
+and G fixes the covariance of the phases of any two intervals. They are drawn with exactly those
 statistics, so there is no time step to converge. A pulse counts as an instant here.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property, partial
 
@@ -26,13 +27,33 @@ _VALUES_AT_ONCE = 2**20
 _LAGUERRE = np.polynomial.laguerre.laggauss(32)
 
 
-class OrnsteinUhlenbeck:
+class Dephasing(ABC):
+    """Gaussian noise, as the phases that it adds in the intervals between ``marks``."""
+
+    def __init__(self, marks: Floats) -> None:
+        self.intervals = len(marks) - 1
+
+    def phases(self, random: np.random.Generator, count: int) -> Floats:
+        """Realisations in radians, shape (intervals, count)."""
+        return self.filtered(random.standard_normal((self.intervals, count)))
+
+    @abstractmethod
+    def filtered(self, normal: Floats) -> Floats:
+        """The realisations that these standard normal numbers make, of the same shape."""
+
+    @abstractmethod
+    def variances(self, orders: Floats) -> Floats:
+        """The variance of Σ order·phase up to the end of each interval."""
+
+
+class OrnsteinUhlenbeck(Dephasing):
     """Noise with ⟨δf(0)·δf(t)⟩ = rms²·exp(−t/τc). It has no memory, so it is drawn step by step."""
 
     def __init__(self, rms: float, correlation_time: float, marks: Floats) -> None:
+        super().__init__(marks)
         self._scale = 2 * math.pi * rms * correlation_time
         self._steps = h = np.diff(marks) / correlation_time
-        # The variance of a segment's phase, over scale², when δf is known at both of its ends.
+        # The variance of a interval's phase, over scale², when δf is known at both of its ends.
         series = h**3 / 6 * (1 - h**2 / 10 + 17 * h**4 / 1680)
         self._bridge = np.where(h < 0.03, series, 2 * h - 4 * np.tanh(h / 2))
 
@@ -40,39 +61,32 @@ class OrnsteinUhlenbeck:
     def _filter(self) -> Floats:
         """A Kalman filter for δf, which makes each phase a prediction plus one new random number.
 
-        For each segment: how much of the estimate of δf is kept, the phase that it predicts, the
+        For each interval: how much of the estimate of δf is kept, the phase that it predicts, the
         standard deviation of the surprise, and how far a unit surprise moves the estimate.
         """
         kept, ends = np.exp(-self._steps), np.tanh(self._steps / 2)
         surprise, gain = np.zeros((2, len(kept)))
-        doubt = 1.0
+        unknown = 1.0
         for k in np.flatnonzero(self._steps > 0):
-            a, end, bridge, fresh = (
-                kept[k],
-                ends[k],
-                self._bridge[k],
-                -math.expm1(-2 * self._steps[k]),
-            )
-            variance = end**2 * ((1 + a) ** 2 * doubt + fresh) + bridge
+            a, end, bridge = kept[k], ends[k], self._bridge[k]
+            fresh = -math.expm1(-2 * self._steps[k])
+            variance = end**2 * ((1 + a) ** 2 * unknown + fresh) + bridge
             surprise[k] = math.sqrt(variance)
-            gain[k] = end * (a * (1 + a) * doubt + fresh) / surprise[k]
-            doubt = (end**2 * doubt * fresh + bridge * (a**2 * doubt + fresh)) / variance
+            gain[k] = end * (a * (1 + a) * unknown + fresh) / surprise[k]
+            unknown = (end**2 * unknown * fresh + bridge * (a**2 * unknown + fresh)) / variance
         return np.array([kept, self._scale * ends * (1 + kept), self._scale * surprise, gain])
 
-    def phases(self, random: np.random.Generator, count: int) -> Floats:
-        """Realisations in radians, shape (segments, count)."""
+    def filtered(self, normal: Floats) -> Floats:
         kept, predicted, surprise, gain = self._filter
-        phases = random.standard_normal((len(kept), count))
-        estimates = phases[:-1] * gain[:-1, None]
+        estimates = normal[:-1] * gain[:-1, None]
         for k in range(1, len(estimates)):
             estimates[k] += kept[k] * estimates[k - 1]
         estimates *= predicted[1:, None]
-        phases *= surprise[:, None]
+        phases = normal * surprise[:, None]
         phases[1:] += estimates
         return phases
 
     def variances(self, orders: Floats) -> Floats:
-        """The variance of Σ order·phase up to the end of each segment."""
         lost = -np.expm1(-self._steps)
         own = orders**2 * (self._bridge + 2 * np.tanh(self._steps / 2) * lost)
         shared, memory = np.empty(len(orders)), 0.0
@@ -82,10 +96,11 @@ class OrnsteinUhlenbeck:
         return self._scale**2 * np.cumsum(own + shared)
 
 
-class Correlated:
-    """Noise of any spectrum, drawn from the covariance matrix of the segments' phases."""
+class Correlated(Dephasing):
+    """Noise of any spectrum, drawn from the covariance matrix of the intervals' phases."""
 
     def __init__(self, half_variance: Callable[[Floats], Floats], marks: Floats) -> None:
+        super().__init__(marks)
         late, early = np.tril_indices(len(marks), -1)
         lags, index = group_close(marks[late] - marks[early], marks[-1])
         values = np.zeros(len(lags))
@@ -107,17 +122,12 @@ class Correlated:
             except np.linalg.LinAlgError:
                 ridge *= 10
 
-    def phases(self, random: np.random.Generator, count: int) -> Floats:
-        """Realisations in radians, shape (segments, count)."""
-        return self._factor @ random.standard_normal((len(self._factor), count))
+    def filtered(self, normal: Floats) -> Floats:
+        return self._factor @ normal
 
     def variances(self, orders: Floats) -> Floats:
-        """The variance of Σ order·phase up to the end of each segment."""
         earlier = np.tril(self._covariance, -1) @ orders
         return np.cumsum(orders * (2 * earlier + orders * self._covariance.diagonal()))
-
-
-Dephasing = OrnsteinUhlenbeck | Correlated
 
 
 def make_dephasing(noise: Noise, marks: Floats) -> Dephasing:
@@ -131,20 +141,28 @@ def make_dephasing(noise: Noise, marks: Floats) -> Dephasing:
     return Correlated(partial(_tabulated, *table), marks)
 
 
+def standard_normal(seed: list[int], draws: int, spins: int) -> Floats:
+    """The random numbers that ``phases`` takes, shape (draws, spins)."""
+    if not draws:
+        return np.zeros((0, spins))
+    return np.random.default_rng(seed).standard_normal((draws, spins))
+
+
 def dephasing_cost(noise: Noise, schedule: Schedule, spins: int) -> float:
     """Roughly the work, in the kernel's steps, of setting up and of drawing for ``spins``."""
-    segments = len(schedule.stages)
+    intervals = len(schedule.stages)
     if noise.correlation_time:
-        return 50.0 * segments * spins
-    if segments > MAX_CORRELATED_SEGMENTS:
+        return 50.0 * intervals * spins
+    if intervals > MAX_CORRELATED_SEGMENTS:
         raise InputError(
             f"a power-law or tabulated noise spectrum is limited to {MAX_CORRELATED_SEGMENTS} "
-            f"intervals, and this needs {segments}. Use fewer pulses or readings, or "
+            f"intervals, and this needs {intervals}. Use fewer pulses or readings, or "
             "Ornstein–Uhlenbeck noise."
         )
-    lags = min(segments**2 // 2, (schedule.lattice or MAX_CORRELATED_SEGMENTS**2) + 2 * segments)
+    lags = min(intervals**2 // 2, (schedule.lattice or MAX_CORRELATED_SEGMENTS**2) + 2 * intervals)
     return (
-        200.0 * lags * len(noise.frequencies or range(50)) + (25 + segments / 8) * segments * spins
+        200.0 * lags * len(noise.frequencies or range(50))
+        + (25 + intervals / 8) * intervals * spins
     )
 
 

@@ -5,15 +5,19 @@
   its two propagators. That leaves two rows of a complete cycle.
 - What remains of such a cycle is merged as in a Walsh transform, if a flip is exactly 180°.
 - Anything else goes row by row.
+
+A composite or shaped pulse is multiplied out first, and then treated as any other. Only where phase
+errors differ from segment to segment and from row to row does each row take its segments singly.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phasecycle.arrays import Complexes, Floats, Ints, phasor
 from phasecycle.cycles.base import BinaryCycle, CycleOptions, WindingCycle
@@ -23,10 +27,11 @@ from phasecycle.cycles.registry import fits_grid
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.pulse_errors import PulseErrors
 from phasecycle.gf2 import decompose, shared_bits
-from phasecycle.simulation.engine.leaves import Pulses, idle_leaf
+from phasecycle.sequences import Train
+from phasecycle.simulation.engine.leaves import Leaves, Pulses, Recipe
 from phasecycle.simulation.engine.program import VECTOR, Builder, Op, Program
 from phasecycle.simulation.engine.walsh import merged_program
-from phasecycle.simulation.schedule import NO_PULSE, Reading
+from phasecycle.simulation.schedule import NO_PULSE, Reading, distinct_segments
 
 _MAX_MERGED_RANK = 20
 _CACHED_PHASES = 2**23
@@ -40,31 +45,46 @@ class Block:
 
     Attributes:
         rows: Their numbers.
-        turns: For each pulse, and lastly for no pulse, the cosine and sine that take each row
+        rotations: For each pulse, and lastly for no pulse, the cosine and sine that take each row
             from the frame of the pulse before to that pulse's own. In its frame a pulse is about x.
         frames: What takes each reading of each row back to the laboratory frame.
-        weights: The weight of each reading of each row in the cycled signal.
+        factors: The real and imaginary weight of each reading of each row, in its own frame.
     """
 
     rows: range
-    turns: Floats
+    rotations: Floats
     frames: Complexes
-    weights: Complexes
+    factors: Floats
+
+
+def _block(rows: range, rotations: Complexes, frames: Complexes, weights: Complexes) -> Block:
+    return Block(
+        rows, rotations.ravel().view(float), frames, (frames * weights).ravel().view(float)
+    )
 
 
 class RowPlan:
-    """Every row of a design, one by one."""
+    """Every row of a design, one by one, and with ``singly`` each segment of each pulse."""
 
     def __init__(
-        self, design: Design, errors: PulseErrors, reading: Reading, pulses: Pulses
+        self,
+        design: Design,
+        errors: PulseErrors,
+        reading: Reading,
+        pulses: Pulses,
+        *,
+        singly: bool = False,
     ) -> None:
         self.rows = design.rows
         self.pulses = pulses
-        self._design, self._errors, self._reading = design, errors, reading
+        self._design, self._errors, self._reading, self._singly = design, errors, reading, singly
         self._at_once = (
             _ROWS_AT_ONCE_IF_READ_OFTEN if len(reading.after_pulses) > 1 else _ROWS_AT_ONCE
         )
-        kept = 1 + _CACHED_PHASES // (self._at_once * (reading.last + 1))
+        played = design.sequence.played[: reading.last + 1]
+        phases = [[part.phase_deg for part in each.segments] if singly else [0] for each in played]
+        self._counts, self._phases = np.array([*map(len, phases)]), np.concatenate(phases)
+        kept = 1 + _CACHED_PHASES // (self._at_once * len(self._phases))
         self._block = lru_cache(kept)(self._make_block)
 
     def cost(self, stages: Ints) -> int:
@@ -79,19 +99,19 @@ class RowPlan:
             yield self._program(stages, len(block.rows)), block
 
     def _program(self, stages: Ints, rows: int) -> Program:
-        return _row_program(stages.tobytes(), self.pulses, rows)
+        return _row_program(stages.tobytes(), self.pulses, rows, self._singly)
 
     def _make_block(self, rows: range) -> Block:
         sequence, cycle = self._design.sequence, self._design.cycle
         last, after = self._reading.last, self._reading.after_pulses
         asked = (cycle.shifts_deg(rows.start, rows.stop) + sequence.phases_deg).T[: last + 1]
-        played = self._errors.played_phases(asked)
-        turns = phasor(-np.diff(played, axis=0, prepend=0.0, append=played[-1:]))
+        played = self._errors.played_phases(asked.repeat(self._counts, 0) + self._phases[:, None])
+        rotations = phasor(-np.diff(played, axis=0, prepend=0.0, append=played[-1:]))
         weights = _echo_weights(asked)[after]
         receiver = cycle.receiver_deg(rows.start, rows.stop)
         weights[after == sequence.pulses] = phasor(-receiver) / sequence.ideal_phasor()
-        turns = np.stack([turns.real, turns.imag], axis=-1)
-        return Block(rows, np.ascontiguousarray(turns), phasor(played[after]), weights / self.rows)
+        frames = phasor(played[self._counts.cumsum()[after] - 1])
+        return _block(rows, rotations, frames, weights / self.rows)
 
 
 class MergedPlan:
@@ -111,7 +131,7 @@ class MergedPlan:
         self.pulses = pulses
         self._settings = tuple(phases.tolist()), tuple(masks), cycle.receiver_mask
         ones = np.ones((len(reading.after_pulses), 1), dtype=complex)
-        self._block = Block(range(1), np.zeros((0, 0, 2)), ones, ones / sequence.ideal_phasor())
+        self._block = _block(range(1), ones[:0], ones, ones / sequence.ideal_phasor())
 
     def cost(self, stages: Ints) -> int:
         """Steps per spin."""
@@ -125,34 +145,79 @@ class MergedPlan:
 Plan = RowPlan | MergedPlan
 
 
+def is_direct(plan: Plan) -> bool:
+    """Whether the plan follows the direct pathway alone."""
+    return plan.pulses.orders is not None
+
+
 def row_plan(experiment: Experiment, reading: Reading) -> RowPlan:
     """Every row of the experiment, with no short cut."""
-    plain = Pulses((None,) * (experiment.sequence.pulses + 1))
-    return RowPlan(experiment.design, experiment.errors, reading, plain)
+    singly = not _segments_move_together(experiment)
+    return RowPlan(
+        experiment.design, experiment.errors, reading, _pulses(experiment), singly=singly
+    )
 
 
 def direct_plan(experiment: Experiment, reading: Reading) -> Plan:
     """The direct pathway alone."""
     sequence = experiment.sequence
-    filtered = Pulses((None,) * (sequence.pulses + 1), sequence.direct_orders())
+    filtered = replace(_pulses(experiment), orders=sequence.direct_orders())
     return _binary_plan(experiment, none(sequence, CycleOptions()), reading, filtered)
 
 
 def cycled_plan(experiment: Experiment, reading: Reading) -> Plan:
     """The quickest way to the cycled signal."""
     cycle, errors = experiment.cycle, experiment.errors
-    if _passes_only_direct(experiment):
+    if passes_only_direct(experiment):
         return direct_plan(experiment, reading)
-    if not isinstance(cycle, BinaryCycle):
+    if not (isinstance(cycle, BinaryCycle) and _segments_move_together(experiment)):
         return row_plan(experiment, reading)
     shared = cycle.receiver_mask | cycle.masks[0] | shared_bits(cycle.masks)
     free = [bool(mask & ~shared) for mask in cycle.masks]
     flips = _flips(errors, experiment.sequence.phases_deg).tolist()
-    pulses = Pulses(tuple(flip if alone else None for flip, alone in zip(flips, free, strict=True)))
+    alternatives = tuple(flip if alone else None for flip, alone in zip(flips, free, strict=True))
+    pulses = replace(_pulses(experiment), alternatives=alternatives)
     kept = [0 if alone else mask for mask, alone in zip(cycle.masks, free, strict=True)]
     basis, (*masks, receiver) = decompose([*kept, cycle.receiver_mask])
     reduced = BinaryCycle(cycle.kind, len(basis), tuple(masks), receiver)
     return _binary_plan(experiment, reduced, reading, pulses)
+
+
+def _pulses(experiment: Experiment) -> Pulses:
+    """The segments of each pulse, with the phases that they are played at in an unshifted row."""
+    sequence, errors = experiment.sequence, experiment.errors
+    exact = not (errors.distorts_phases or errors.phase_steps)
+
+    @cache
+    def recipe(excites: bool, own: float) -> Recipe:
+        pulse = sequence.played[sequence.excitation] if excites else sequence.inversion
+        phases = np.array([segment.phase_deg for segment in pulse.segments])
+        if not exact:
+            phases = errors.played_phases(own + phases) - errors.played_phases(own)
+        return tuple(zip(distinct_segments(pulse)[1], phases.tolist(), strict=True))
+
+    keys = [(k == sequence.excitation, own) for k, own in enumerate(sequence.phases_deg)]
+    recipes = list(dict.fromkeys(recipe(*key) for key in dict.fromkeys(keys)))
+    kinds = {key: recipes.index(recipe(*key)) for key in set(keys)}
+    return Pulses(tuple(recipes), tuple(kinds[key] for key in keys), (None,) * len(keys))
+
+
+def _segments_move_together(experiment: Experiment) -> bool:
+    """Whether each row shifts all segments of a pulse alike, in spite of the phase errors."""
+    sequence, cycle, errors = experiment.sequence, experiment.cycle, experiment.errors
+    phases = {0.0, *(segment.phase_deg for segment in sequence.inversion.segments)}
+    if len(phases) == 1:
+        return True
+    if isinstance(cycle, BinaryCycle):
+        asked = np.add.outer(list(set(sequence.phases_deg)), list(phases))
+        return bool(np.all(_flips(errors, asked) == 180))
+    return _shifts_are_exact(experiment)
+
+
+def _shifts_are_exact(experiment: Experiment) -> bool:
+    errors = experiment.errors
+    on_grid = not errors.phase_steps or fits_grid(experiment.cycle, errors.phase_steps)
+    return on_grid and not errors.distorts_phases
 
 
 def _binary_plan(
@@ -166,19 +231,17 @@ def _binary_plan(
     return RowPlan(Design(sequence, cycle), errors, reading, pulses)
 
 
-def _flips(errors: PulseErrors, phases: tuple[float, ...]) -> Floats:
+def _flips(errors: PulseErrors, phases: ArrayLike) -> Floats:
     """How many degrees a shift of 180° really moves each pulse."""
     plain, flipped = errors.played_phases(np.add.outer([0.0, 180.0], phases))
     moved = (flipped - plain) % 360
     return np.where(np.abs(moved - 180) < 1e-12, 180.0, moved)
 
 
-def _passes_only_direct(experiment: Experiment) -> bool:
+def passes_only_direct(experiment: Experiment) -> bool:
     """Whether the cycle is a cogwheel, and is played without phase errors."""
-    cycle, errors, sequence = experiment.cycle, experiment.errors, experiment.sequence
-    if not isinstance(cycle, WindingCycle) or sequence.is_recovery or errors.distorts_phases:
-        return False
-    if errors.phase_steps and not fits_grid(cycle, errors.phase_steps):
+    cycle, sequence = experiment.cycle, experiment.sequence
+    if not (isinstance(cycle, WindingCycle) and isinstance(sequence, Train)):
         return False
     # If the windings alternate, each order by which a pathway strays from the direct one moves
     # it by the same tooth, and it can stray by at most 2m.
@@ -189,7 +252,8 @@ def _passes_only_direct(experiment: Experiment) -> bool:
         q * change for q, change in zip(orders, changes, strict=False)
     )
     return (
-        len(teeth) == 1
+        _shifts_are_exact(experiment)
+        and len(teeth) == 1
         and cycle.steps // math.gcd(teeth.pop(), cycle.steps) > 2 * sequence.pulses
         and (direct - cycle.receiver_winding) % cycle.steps == 0
     )
@@ -218,24 +282,29 @@ def _merged_program(
 
 
 @lru_cache(32)
-def _row_program(stages: bytes, pulses: Pulses, rows: int) -> Program:
+def _row_program(stages: bytes, pulses: Pulses, rows: int, singly: bool) -> Program:
     builder = Builder()
-    vectors = builder.add(Op.START, (), (rows,), size=VECTOR * rows)
+    stage, vectors = Leaves(builder, pulses), builder.add(Op.START, (), (rows,), size=VECTOR * rows)
     steps, waiting = [], None
-    k, readings = -1, 0
-    for shape, segment, read in _unpack(stages).tolist():
+    k, rotation, readings = -1, 0, 0
+    for shape, interval, read in _unpack(stages).tolist():
         if shape != NO_PULSE:
             k += 1
-            leaf, turn = pulses.leaf(builder, k, shape, segment), k
-        else:
-            leaf, turn = idle_leaf(builder, segment), k + 1
-        if shape == NO_PULSE and not read:  # from an echo on to the next pulse
-            waiting = leaf
+            leaves = (
+                stage.segments(k, shape, interval) if singly else [stage.pulse(k, shape, interval)]
+            )
+        elif read:
+            leaves = [stage.idle(interval)]
+        else:  # from an echo on to the next pulse
+            waiting = stage.idle(interval)
             continue
         if waiting is not None:
-            leaf, waiting = builder.merge(leaf, waiting, columns=4, affine=True), None
-        steps.append(builder.add(Op.ROWS, (leaf, vectors), (turn, rows, readings), size=0))
+            leaves[0], waiting = builder.merge(leaves[0], waiting, columns=4, affine=True), None
+        for leaf in leaves:
+            # The count of readings keeps a transient's equal steps from being taken for one.
+            steps.append(builder.add(Op.ROWS, (leaf, vectors), (rotation, rows, readings), size=0))
+            rotation += shape != NO_PULSE
         if read:
-            steps.append(builder.add(Op.READ, (vectors,), (readings * rows, rows), size=0))
+            steps.append(builder.add(Op.READ, (vectors,), (readings, rows), size=0))
             readings += 1
     return builder.assemble(steps)

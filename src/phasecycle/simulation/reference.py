@@ -1,12 +1,14 @@
 """The Bloch equations, row by row and pulse by pulse: slow, plain, and the tests' reference."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import expm
 
 from phasecycle.arrays import Floats, phasor
+from phasecycle.pulses import Pulse, Segment
 from phasecycle.sequences import Timeline
 
 
@@ -14,6 +16,7 @@ def final_states(
     timeline: Timeline,
     phases_deg: ArrayLike,
     *,
+    played: Sequence[Pulse] | None = None,
     offsets: ArrayLike = 0.0,
     drives: ArrayLike = 1.0,
     t1: float = math.inf,
@@ -24,6 +27,8 @@ def final_states(
     Args:
         timeline: The pulses.
         phases_deg: Their phases, shape (rows, m + 1).
+        played: The segments of each pulse, as in ``sequence.played``, scaled to the timeline's
+            angles and lengths. The default is rectangular pulses.
         offsets: Each spin's resonance offset in hertz.
         drives: Each spin's drive strength over the nominal one.
         t1: Longitudinal relaxation time in seconds.
@@ -35,16 +40,31 @@ def final_states(
     z = np.ones(plus.shape)
     pulses: dict[tuple[float, float], Floats] = {}
     for k, gap in enumerate(timeline.gaps):
-        shape = (timeline.flips_deg[k], timeline.lengths[k])
-        if shape not in pulses:
-            pulses[shape] = _x_pulse(np.radians(shape[0]) * drive, shape[1], offset, t1, t2)
-        # A pulse of phase φ is a pulse about x, seen from a frame turned by φ.
-        turned = plus / axes[:, k, None]
-        state = np.stack([turned.real, turned.imag, z, np.ones_like(z)], axis=-1)
-        x, y, z, _ = np.einsum("sij,rsj->irs", pulses[shape], state)
-        plus = (x + 1j * y) * axes[:, k, None] * np.exp((2j * np.pi * offset - 1 / t2) * gap)
+        for segment in _segments(timeline, k, played):
+            shape = (segment.flip_deg, segment.length)
+            if shape not in pulses:
+                pulses[shape] = _x_pulse(np.radians(shape[0]) * drive, shape[1], offset, t1, t2)
+            # A pulse of phase φ is a pulse about x, seen from a frame rotated by φ.
+            axis = axes[:, k, None] * phasor(segment.phase_deg)
+            seen = plus / axis
+            state = np.stack([seen.real, seen.imag, z, np.ones_like(z)], axis=-1)
+            x, y, z, _ = np.einsum("sij,rsj->irs", pulses[shape], state)
+            plus = (x + 1j * y) * axis
+        plus = plus * np.exp((2j * np.pi * offset - 1 / t2) * gap)
         z = 1 + (z - 1) * math.exp(-gap / t1)
     return np.stack([plus.real, plus.imag, z], axis=-1)
+
+
+def _segments(timeline: Timeline, k: int, played: Sequence[Pulse] | None) -> list[Segment]:
+    """The segments of pulse ``k``, with lengths in seconds."""
+    flip, length = timeline.flips_deg[k], timeline.lengths[k]
+    if played is None:
+        return [Segment(flip, 0.0, length)]
+    stronger, longer = flip / played[k].flip_deg, length / played[k].length
+    return [
+        Segment(each.flip_deg * stronger, each.phase_deg, each.length * longer)
+        for each in played[k].segments
+    ]
 
 
 def _x_pulse(angle: Floats, length: float, offset: Floats, t1: float, t2: float) -> Floats:

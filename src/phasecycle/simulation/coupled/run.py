@@ -21,7 +21,7 @@ from phasecycle.simulation.coupled.rows import Mixture, Rows, direct_row, every_
 from phasecycle.simulation.coupled.spins import REPLICATES, choose_spins
 from phasecycle.simulation.coupled.system import SpinSystem, highest_harmonic
 from phasecycle.simulation.noise import make_dephasing
-from phasecycle.simulation.plans import _passes_only_direct as passes_only_direct
+from phasecycle.simulation.plans import passes_only_direct
 from phasecycle.units import format_count, format_frequency, format_time
 
 Wanted = Literal["cycled", "direct", "rows"]

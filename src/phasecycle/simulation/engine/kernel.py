@@ -1,25 +1,30 @@
 """The compiled loop that runs a program on every spin. Only this and its helpers import Numba.
 
-Numbers are ``Lanes``, so each line works on several spins at once. ``work`` points to the
-workspace, and ``to``, ``a`` and ``b`` are addresses in it. Numba's cache watches this file alone:
-touch it after changing ``lanes`` or the constants of ``program``.
+Its numbers come from ``lanes``, so each line works on several spins at once, unless ``loading`` has
+set ``numbers`` to ``scalars`` beforehand. ``work`` points to the workspace, and ``to``, ``a`` and
+``b`` are addresses in it. Numba's cache watches this file alone: touch it after changing either of
+those modules, or the constants of ``program``.
 """
 
 import math
+from importlib import import_module
 from typing import Any
 
 import numba
 from numba import types
 
 from phasecycle.simulation.engine.compiling import compile_cached
-from phasecycle.simulation.engine.lanes import load, nearest, pointer, spread, store, trailing_zeros
 from phasecycle.simulation.engine.program import LINK_BITS, PROPAGATOR, VECTOR, Op
+
+numbers = globals().get("numbers") or import_module(f"{__package__}.lanes")
+load, store, pointer, spread = numbers.load, numbers.store, numbers.pointer, numbers.spread
+nearest, trailing_zeros, WIDTH = numbers.nearest, numbers.trailing_zeros, numbers.WIDTH
 
 # Python never calls these helpers, and leaving out their wrappers saves compile time.
 _UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _inlined = numba.njit(forceinline=True, error_model="numpy", **_UNWRAPPED)
 
-_TAYLOR_TERMS = 14  # exact to rounding for a generator of norm 1/4
+_TAYLOR_TERMS = 12  # exact to rounding for a generator of norm 1/4
 _COSINE = tuple((-(math.pi**2)) ** n / math.factorial(2 * n) for n in range(11, -1, -1))
 _SINE = tuple(math.pi * (-(math.pi**2)) ** n / math.factorial(2 * n + 1) for n in range(11, -1, -1))
 
@@ -96,9 +101,9 @@ def _pulse(work: Any, to: int, angle: Any, precession: Any, r1: float, r2: float
 
 
 @_inlined
-def _cos_sin(turns: Any) -> Any:
-    """The cosine and sine of 2π·turns, by the series of half the angle."""
-    rest = turns - nearest(turns)
+def _cos_sin(cycles: Any) -> Any:
+    """The cosine and sine of 2π·cycles, by the series of half the angle."""
+    rest = cycles - nearest(cycles)
     square = rest * rest
     cos = sin = spread(0.0)
     for n in range(len(_SINE)):
@@ -110,7 +115,7 @@ def _cos_sin(turns: Any) -> Any:
 
 @_inlined
 def _precess(work: Any, to: int, a: int, cos: Any, sin: Any, e1: float) -> None:
-    """Turn the columns of a about z, and let z recover by the factor e1."""
+    """Rotate the columns of a about z, and let z recover by the factor e1."""
     for at in range(0, PROPAGATOR, VECTOR):
         x, y, z = _get(work, a + at)
         _put(work, to + at, cos * x - sin * y, sin * x + cos * y, z * e1)
@@ -118,7 +123,7 @@ def _precess(work: Any, to: int, a: int, cos: Any, sin: Any, e1: float) -> None:
 
 
 @_inlined
-def _turn(work: Any, to: int, a: int, cos: Any, sin: Any) -> None:
+def _rotate(work: Any, to: int, a: int, cos: Any, sin: Any) -> None:
     _precess(work, to, a, cos, sin, 1.0)
     for at in range(to, to + VECTOR):
         p, q = load(work, at), load(work, at + VECTOR)
@@ -139,71 +144,105 @@ def _sum(work: Any, to: int, a: int, count: int, links: Any, first: int) -> None
 
 
 @_inlined
-def _rows(work: Any, a: int, b: int, count: int, turns: Any, first: int) -> None:
+def _rows(work: Any, a: int, b: int, count: int, angles: Any, first: int) -> None:
     columns = _get(work, a), _get(work, a + 3), _get(work, a + 6)
     for row in range(count):
-        cos, sin = turns[first + 2 * row], turns[first + 2 * row + 1]
+        cos, sin = angles[first + 2 * row], angles[first + 2 * row + 1]
         x, y, z = _get(work, b + VECTOR * row)
         x, y, z = _add_product(_get(work, a + 9), columns, x * cos - y * sin, x * sin + y * cos, z)
         _put(work, b + VECTOR * row, x, y, z)
+
+
+@_inlined
+def _cycled(work: Any, a: int, count: int, factors: Any, first: int) -> Any:
+    """The real and imaginary parts of Σ factor·M+ over the rows."""
+    real = imag = spread(0.0)
+    for row in range(count):
+        cos, sin = factors[first + 2 * row], factors[first + 2 * row + 1]
+        x, y, _ = _get(work, a + VECTOR * row)
+        real, imag = real + (x * cos - y * sin), imag + (x * sin + y * cos)
+    return real, imag
+
+
+@_inlined
+def _add_rows(sums: Any, to: int, work: Any, a: int, count: int, real: Any, imag: Any) -> None:
+    """Add each row's vector to its sum, with a weight that is complex for M+."""
+    for at in range(0, VECTOR * count, VECTOR):
+        x, y, z = _get(work, a + at)
+        u, v, w = _get(sums, to + at)
+        _put(sums, to + at, u + real * x - imag * y, v + imag * x + real * y, w + real * z)
 
 
 def _run(
     operations: Any,
     links: Any,
     angles: Any,
-    turns: Any,
+    rotations: Any,
+    factors: Any,
     shapes: Any,
-    segments: Any,
-    squarings: int,
-    groups: tuple[int, int],
+    squarings: Any,
+    intervals: Any,
+    groups: tuple[int, int, int],
     spins: Any,
     noise: Any,
+    weights: Any,
     workspace: Any,
-    outputs: Any,
+    signals: Any,
+    row_sums: Any,
 ) -> None:
-    """Add each spin's weighted readings to ``outputs``, lane by lane.
+    """Run the program on some groups of spins, one group to a set of lanes.
 
     Args:
         operations, links, angles: The program.
-        turns: For ROWS, a cosine and sine for each stage and row.
-        shapes: For each pulse shape, its fixed angle, the angle that scales with the drive, its
-            length, length/T1 and length/T2.
-        segments: For each free segment, its duration, its span, and the decay of z and of M+.
-        squarings: Enough to bring the norm of a pulse's generator down to 1/4.
-        groups: Where to start and stop in ``spins``.
-        spins: For each group of lanes: offset, fast offset, drive and weight.
-        noise: For each segment and group, the radians that noise adds. It may have no segments.
+        rotations: For ROWS, a cosine and sine for each stage and row.
+        factors: For READ, the real and imaginary factor of each reading and row.
+        shapes: For each shape of segment, its fixed angle, the angle that scales with the drive,
+            its length, length/T1 and length/T2.
+        squarings: For each shape, enough to bring the norm of its generator down to 1/4.
+        intervals: For each free interval, its duration, its span, and the decay of z and of M+.
+        groups: The groups at which to start and stop, and how many make one line of what follows.
+        spins: Lines of offsets, fast offsets and drives.
+        noise: For each interval, a line of the radians that noise adds. It may be empty.
+        weights: For ``row_sums``, the real parts and then the imaginary ones: a line for each
+            reading, or one for all.
         workspace: Scratch memory.
-        outputs: Three components for each reading.
+        signals: Gains the cycled signal: a line of real parts for each reading, then the imaginary.
+        row_sums: Gains the weighted vector of each reading and row, lane by lane. It may be empty.
     """
-    work, out, spin, kicks = pointer(workspace), pointer(outputs), pointer(spins), pointer(noise)
-    for group in range(groups[0], min(groups[1], len(spins))):
-        offset, fast, drive = _get(spin, 4 * group)
+    work, spin, kicks, out = pointer(workspace), pointer(spins), pointer(noise), pointer(signals)
+    start, stop, line = groups
+    signal_half, weight_half = len(signals) // (2 * WIDTH), len(weights) // (2 * WIDTH)
+    for group in range(start, stop):
+        offset, fast = load(spin, group), load(spin, line + group)
+        drive = load(spin, 2 * line + group)
         for n in range(len(operations)):
             op, to, a, b = operations[n, 0], operations[n, 1], operations[n, 2], operations[n, 3]
             i, j, k = operations[n, 4], operations[n, 5], operations[n, 6]
             if op == Op.MERGE:
                 _merge(work, to, a, b, i, pointer(links), j, k)
             elif op == Op.ROWS:
-                _rows(work, a, b, j, pointer(turns), 2 * i * j)
+                _rows(work, a, b, j, pointer(rotations), 2 * i * j)
             elif op == Op.FREE:
-                phase = offset * segments[i, 0] + fast * segments[i, 1]
+                phase = offset * intervals[i, 0] + fast * intervals[i, 1]
                 if len(noise):
-                    phase = phase + load(kicks, i * len(spins) + group) * (0.5 / math.pi)
+                    phase = phase + load(kicks, i * line + group) * (0.5 / math.pi)
                 cos, sin = _cos_sin(phase)
-                _precess(work, to, a, cos * segments[i, 3], sin * segments[i, 3], segments[i, 2])
+                _precess(work, to, a, cos * intervals[i, 3], sin * intervals[i, 3], intervals[i, 2])
             elif op == Op.READ:
-                weight = load(spin, 4 * group + 3)
-                for at in range(VECTOR * j):
-                    total = load(out, VECTOR * i + at) + weight * load(work, a + at)
-                    store(out, VECTOR * i + at, total)
+                at = i * line + group
+                real, imag = _cycled(work, a, j, pointer(factors), 2 * i * j)
+                store(out, at, load(out, at) + real)
+                store(out, signal_half + at, load(out, signal_half + at) + imag)
+                if len(row_sums):
+                    at, weight = at if weight_half > line else group, pointer(weights)
+                    real, imag = load(weight, at), load(weight, weight_half + at)
+                    _add_rows(pointer(row_sums), VECTOR * i * j, work, a, j, real, imag)
             elif op == Op.PULSE:
                 angle = drive * shapes[i, 1] + shapes[i, 0]
                 precession = offset * (2 * math.pi * shapes[i, 2])
-                _pulse(work, to, angle, precession, shapes[i, 3], shapes[i, 4], squarings)
-            elif op == Op.TURN:
-                _turn(work, to, a, spread(angles[i, 0]), spread(angles[i, 1]))
+                _pulse(work, to, angle, precession, shapes[i, 3], shapes[i, 4], squarings[i])
+            elif op == Op.ROTATE:
+                _rotate(work, to, a, spread(angles[i, 0]), spread(angles[i, 1]))
             elif op == Op.SUM:
                 _sum(work, to, a, i, pointer(links), j)
             elif op == Op.MIX:
@@ -224,20 +263,10 @@ def _array(kind: Any, dimensions: int, *, readonly: bool = True) -> Any:
     return types.Array(kind, dimensions, "C", readonly=readonly)
 
 
-run = compile_cached(
-    _run,
-    types.void(
-        _array(types.int64, 2),
-        _array(types.int64, 1),
-        _array(types.float64, 2),
-        _array(types.float64, 3),
-        _array(types.float64, 2),
-        _array(types.float64, 2),
-        types.int64,
-        types.UniTuple(types.int64, 2),
-        _array(types.float64, 3),
-        _array(types.float64, 2),
-        _array(types.float64, 1, readonly=False),
-        _array(types.float64, 3, readonly=False),
-    ),
-)
+_LINES, _TABLE = _array(types.float64, 1), _array(types.float64, 2)
+_WHOLE, _MEMORY = _array(types.int64, 1), _array(types.float64, 1, readonly=False)
+_CODE = _array(types.int64, 2), _WHOLE, _TABLE, _LINES, _LINES
+_INPUTS = _TABLE, _WHOLE, _TABLE, types.UniTuple(types.int64, 3), _LINES, _LINES, _LINES
+
+_run.__qualname__ += f"_{WIDTH}"  # Numba names its cache after this
+run = compile_cached(_run, types.void(*_CODE, *_INPUTS, _MEMORY, _MEMORY, _MEMORY))

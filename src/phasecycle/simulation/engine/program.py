@@ -26,15 +26,15 @@ class Op(IntEnum):
 
     IDENTITY = 0  # the propagator that does nothing
     PULSE = 1  # pulse shape i, about x
-    TURN = 2  # a, with its axis turned by angle i
+    ROTATE = 2  # a, with its axis rotated by angle i
     MIX = 3  # (a + i·b)/2
     KEEP = 4  # the first j numbers of a, zeroed unless their bit is set in i
-    FREE = 5  # a, and then free segment i
+    FREE = 5  # a, and then free interval i
     MERGE = 6  # i products a·Z^sign·b of k columns, linked from j on; affine if k < 0
     SUM = 7  # the mean of the i vectors in a, with the signs linked from j on
     START = 8  # i vectors at z = 1
-    ROWS = 9  # in place: turn each row's vector in b by its own angle of stage i, and apply a
-    READ = 10  # add the j vectors in a, weighted, to the outputs from i on
+    ROWS = 9  # in place: rotate each row's vector in b by its own angle of stage i, and apply a
+    READ = 10  # add the j vectors in a, with their factors, to reading i
 
 
 class _Node(NamedTuple):
@@ -51,7 +51,7 @@ class Program:
     Attributes:
         operations: One row each: the ``Op``, the addresses of its result, a and b, and i, j, k.
         links: For MERGE and SUM, what changes from one item to the next.
-        angles: The cosine and sine of each angle of a TURN.
+        angles: The cosine and sine of each angle of a ROTATE.
         workspace: The numbers that a spin needs at once.
         cost: Work per spin, in steps: products of a propagator and a vector.
     """
@@ -94,11 +94,12 @@ class Builder:
             self.cost += _cost(node)
         return self._known[node]
 
-    def turn(self, pulse: int, degrees: float) -> int:
+    def rotate(self, pulse: int, degrees: float) -> int:
         """``pulse`` with ``degrees`` added to its phase."""
         if degrees % 360 == 0:
             return pulse
-        return self.add(Op.TURN, (pulse,), (self._angles.setdefault(degrees, len(self._angles)),))
+        angle = self._angles.setdefault(degrees, len(self._angles))
+        return self.add(Op.ROTATE, (pulse,), (angle,))
 
     def merge(
         self, late: int, early: int, *, columns: int, affine: bool, links: tuple[int, ...] = ()

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from phasecycle.arrays import Ints
 from phasecycle.gf2 import decompose, shared_bits
-from phasecycle.simulation.engine.leaves import Pulses, idle_leaf
+from phasecycle.simulation.engine.leaves import Leaves, Pulses
 from phasecycle.simulation.engine.program import LINK_BITS, VECTOR, Builder, Op, Program
 
 _PLANE, _Z_AXIS = 0b011, 0b100
@@ -39,8 +39,8 @@ def merged_program(
     ``phases`` are those of row 0. The stages after the last pulse, if any, are a transient.
     """
     builder = Builder()
-    shapes, segments = stages[:, 0].tolist(), stages[:, 1].tolist()
-    leaves = [pulses.leaf(builder, k, shapes[k], segments[k], phases[k]) for k in range(len(masks))]
+    stage, shapes, intervals = Leaves(builder, pulses), *stages[:, :2].T.tolist()
+    leaves = [stage.pulse(k, shapes[k], intervals[k], phases[k]) for k in range(len(masks))]
     basis, (*joints, weight) = decompose(
         [0, *(early ^ late for early, late in pairwise(masks)), masks[-1] ^ receiver]
     )
@@ -54,9 +54,9 @@ def merged_program(
         results.append(state.handle)
 
     vector = _signed_mean(builder, state, weight)
-    for reading, segment in enumerate(segments[len(masks) - 1 :]):
+    for reading, interval in enumerate(intervals[len(masks) - 1 :]):
         if reading:
-            vector = builder.merge(idle_leaf(builder, segment), vector, columns=1, affine=False)
+            vector = builder.merge(stage.idle(interval), vector, columns=1, affine=False)
         results.append(builder.add(Op.READ, (vector,), (reading, 1), size=0))
     return builder.assemble(results)
 
