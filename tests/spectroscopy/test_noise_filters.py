@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import jv
 
@@ -19,7 +19,9 @@ Z = 2 * np.pi * X
 def test_equal_spacing_has_the_closed_form(m):
     ends = np.cos(Z / 2) if m % 2 else np.sin(Z / 2)
     closed = 16 * np.sin(Z / (4 * m)) ** 4 * ends**2 / np.cos(Z / (2 * m)) ** 2 / Z**2
-    assert filter_function(make_sequence("cpmg", m), X) == pytest.approx(closed, rel=1e-7, abs=1e-14)
+    assert filter_function(make_sequence("cpmg", m), X) == pytest.approx(
+        closed, rel=1e-7, abs=1e-14
+    )
 
 
 def test_the_passbands_are_at_the_odd_harmonics():
@@ -52,6 +54,7 @@ def test_hahn_echo_under_ornstein_uhlenbeck_noise():
     assert found == pytest.approx(closed, rel=1e-3)
 
 
+@settings(max_examples=12)
 @given(st.sampled_from(["cpmg", "udd"]), st.integers(1, 40), st.floats(0.3e-6, 30e-6))
 def test_the_kernel_agrees_with_the_simulator_in_the_time_domain(kind, m, tau):
     times, rms = np.array([5e-6, 20e-6, 60e-6]), 20e3

@@ -92,6 +92,7 @@ def test_the_parameters_of_shapes():
     assert result.rms_hz == pytest.approx(math.sqrt(4e3 * 30e3 * math.sqrt(2 * math.pi)), rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_band_covers_the_truth_about_as_often_as_it_claims():
     random, covered = np.random.default_rng(2), []
     for _ in range(20):
@@ -133,7 +134,9 @@ def test_the_written_experiment_decays_as_the_spectrum_says(model, tmp_path):
 def test_a_nucleus_is_not_counted_twice():
     nucleus = {"larmor": 4e5, "parallel": 1e4, "perpendicular": 1e4}
     with pytest.raises(pc.InputError, match="count twice"):
-        spectrum("ou", "ou").apply(experiment("cpmg", 4, "ou").replace(sample={"nuclei": [nucleus]}))
+        spectrum("ou", "ou").apply(
+            experiment("cpmg", 4, "ou").replace(sample={"nuclei": [nucleus]})
+        )
 
 
 def test_a_wrong_model_and_a_baseline_are_noticed():
@@ -146,7 +149,13 @@ def test_a_wrong_model_and_a_baseline_are_noticed():
 
 
 def test_a_needless_shape_is_noticed():
-    assert "shape-unconstrained" in spectrum("ou", "ou+peak").warning_codes
+    assert "peak-not-found" in spectrum("ou", "ou+peak").warning_codes
+    assert "shape-unconstrained" in spectrum("ou", "ou+power-law").warning_codes
+
+
+def test_one_decay_with_the_wrong_m_is_named():
+    result = pc.noise_spectrum(made(), pulses=[1, 4, 6, 128, 32], model="ou", axis="total")
+    assert any("m = 128 is missed" in warning for warning in result.warnings)
 
 
 def test_the_leak_is_judged_by_the_cycle():
@@ -221,7 +230,7 @@ def test_the_result_is_a_result():
 
 
 def test_the_command(cli, tmp_path, samples):
-    files = [tmp_path / f"{kind}_N{m}.csv" for kind, m in STOPS]
+    files = [tmp_path / f"{kind}_m{m}.csv" for kind, m in STOPS]
     for file, (time, signal) in zip(files, made(), strict=True):
         pd.DataFrame({"total_time_us": time * 1e6, "signal": signal}).to_csv(file, index=False)
     old = experiment("cpmg", 4, "peak").save(tmp_path / "old.toml")

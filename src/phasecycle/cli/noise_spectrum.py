@@ -20,12 +20,14 @@ def command(
         typer.Option(metavar="FILE", help="The experiment or manifest; once, or for each file."),
     ] = None,
     sequence: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The sequence, or one for each file: cpmg,udd.")
+        str | None,
+        typer.Option(metavar="NAME", help="The sequence, or one for each file: cpmg,udd."),
     ] = None,
     model: Annotated[
         str,
         typer.Option(
-            metavar="SHAPES", help="free, or a sum of white, ou, power-law and peak: power-law+peak."
+            metavar="SHAPES",
+            help="free, or a sum of white, ou, power-law and peak: power-law+peak.",
         ),
     ] = "free",
     coherence: Annotated[
@@ -39,7 +41,8 @@ def command(
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Save the spectrum (.csv, .json), or an experiment with it (.toml)."
+            metavar="FILE",
+            help="Save the spectrum (.csv, .json), or an experiment with it (.toml).",
         ),
     ] = None,
     into: Annotated[

@@ -1,10 +1,9 @@
 """The reasons to distrust a noise spectrum."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import chdtrc, ndtr
+from scipy.special import betainc, chdtrc
 
 from phasecycle.errors import InputError, some
 from phasecycle.messages import CodedWarning, option, verb
@@ -95,7 +94,13 @@ def check_fit(outcome: Outcome, decays: Sequence[MeasuredDecay]) -> Iterator[Cod
             f"{remedy} the time axis, each m, the baseline ({option('offset', True)}) and the "
             "cycle. Strongly coupled nuclei and other non-Gaussian noise have no such spectrum.",
         )
-    if outcome.rival_centres:
+    if outcome.needless_peak:
+        yield CodedWarning(
+            "peak-not-found",
+            "the decays are explained as well with one peak fewer, so the weakest may be noise. "
+            f"Leave it out of {option('model')}.",
+        )
+    elif outcome.rival_centres:
         places = " or ".join(format_frequency(centre) for centre in outcome.rival_centres)
         yield CodedWarning(
             "peak-ambiguous",
@@ -123,18 +128,21 @@ def _misfit(fit: Posterior, decays: Sequence[MeasuredDecay]) -> str:
     counts = problem.sums(np.ones(len(missed)))
     shares = np.sqrt(problem.sums(missed**2) / counts) / [np.abs(d.values).max() for d in decays]
 
-    # A wrong model leaves neighbours alike, whatever the noise level was taken to be.
-    neighbours = np.append(residuals[1:] * residuals[:-1] * (np.diff(problem.owner) == 0), 0.0)
-    alike = problem.sums(neighbours) / (problem.sums(residuals**2) + 1e-300) + 1 - free / counts
-    scores = np.minimum(alike, 1.0) * np.sqrt(free)
-    together = scores @ np.sqrt(free) / math.sqrt(free.sum())
-    patterned = min(ndtr(-together), len(decays) * ndtr(-scores.max())) < _P_VALUE
+    # A wrong model leaves neighbours alike, whatever the noise level was taken to be. For noise,
+    # a quarter of Durbin and Watson's ratio is close to a beta variable.
+    steps = problem.sums(np.append(np.diff(residuals) * (np.diff(problem.owner) == 0), 0.0) ** 2)
+    ratios = np.minimum(steps / (4 * problem.sums(residuals**2) + 1e-300), 1.0)
+    p_values = betainc((counts - 1) / 2, (counts + 1) / 2, ratios)
+    together = betainc(sum(counts - 1) / 2, sum(counts + 1) / 2, ratios @ counts / counts.sum())
+    patterned = min(together, len(decays) * p_values.min()) < _P_VALUE
 
     # Stated errors are seldom exact, so χ² must be large as well as improbable.
     chi2, points = fit.reduced_chi2 or 0.0, free[problem.stated].sum()
     large = chi2 > 2 and chdtrc(points, chi2 * points) < _P_VALUE
     if not (patterned or large) or shares.max() < _NEGLIGIBLE:
         return ""
-    worst = int(np.argmax(np.where(shares < _NEGLIGIBLE, -np.inf, scores if patterned else shares)))
+    worst = int(
+        np.argmax(np.where(shares < _NEGLIGIBLE, -np.inf, -p_values if patterned else shares))
+    )
     missed_by = f"{decays[worst].label} is missed by {format_percent(shares[worst])} of its height"
     return f"χ² is {chi2:.1f} a point, and {missed_by}" if large else missed_by

@@ -204,7 +204,9 @@ def with_signal(
     lost = some(decay.label for decay in decays if decay not in kept).replace(", m =", " at m =")
     remedy = "Start the sweep at a shorter time, average for longer, or use fewer pulses."
     if not kept:
-        raise InputError(f"no decay has any signal left above its noise. {remedy} {WHAT_TO_MEASURE}")
+        raise InputError(
+            f"no decay has any signal left above its noise. {remedy} {WHAT_TO_MEASURE}"
+        )
     text = f"left out, since no signal stands above the noise: {lost}. {remedy}"
     return kept, [CodedWarning("no-signal", text)] if lost else []
 

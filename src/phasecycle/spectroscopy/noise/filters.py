@@ -90,7 +90,9 @@ class Bins:
     @classmethod
     def around(cls, sweeps: Iterable[tuple[PulseSequence, Floats]]) -> "Bins":
         """The bins for these sequences, each with its total times."""
-        spans = np.array([(s.pulses, max(t[t > 0].min(), t.max() / 100), t.max()) for s, t in sweeps])
+        spans = np.array(
+            [(s.pulses, max(t[t > 0].min(), t.max() / 100), t.max()) for s, t in sweeps]
+        )
         m, shortest, longest = spans.T
         low, high = float(np.min(m / longest) / 2), float(np.max(m / shortest) / 2)
         below = _log_steps(0.003 / longest.max(), low / 2)[:-1]

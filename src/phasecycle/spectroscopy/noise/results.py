@@ -166,7 +166,9 @@ class NoiseSpectrum(Result):
             raise InputError(f"the data record no experiment to write the spectrum into. {remedy}")
         loaded = load_experiment(chosen)
         least = float(self.density.min())
-        return loaded.replace(sample=sample_settings(self._estimate, loaded.members[0].sample, least))
+        return loaded.replace(
+            sample=sample_settings(self._estimate, loaded.members[0].sample, least)
+        )
 
     def __str__(self) -> str:
         bands = ", ".join(

@@ -31,11 +31,13 @@ class Outcome:
         best: The most probable spectrum.
         covariance: Of its parameters. For a free curve it allows for the unknown smoothness.
         rival_centres: Other frequencies at which a peak would explain the data about as well.
+        needless_peak: Whether a peak that was asked for does not make the data more probable.
     """
 
     best: Posterior
     covariance: Floats
     rival_centres: tuple[float, ...] = ()
+    needless_peak: bool = False
 
 
 def search(
@@ -51,7 +53,7 @@ def search(
     peak, asked = Peak(problem.bins, level), kinds.count(Peak)
     most = max(asked, MAX_LINES if Smooth in kinds else 0)
 
-    stiff = settle(_best_start(empty, broad)) if broad else empty
+    stiff = settle(_best_start(empty, broad) if broad else empty)
     outcome = _loosened(stiff)
     for count in range(most):
         if progress:
@@ -67,10 +69,14 @@ def search(
         if broad:
             stiff = max(stiff, _restarted(best, broad), key=lambda fit: fit.evidence)
         richer = _loosened(stiff, best)
-        if count >= asked and richer.best.evidence < outcome.best.evidence + LINE_EVIDENCE:
+        gain = richer.best.evidence - outcome.best.evidence
+        if count >= asked and gain < LINE_EVIDENCE:
             break
-        rivals = _rivals(richer.best, found)
-        outcome = replace(richer, rival_centres=outcome.rival_centres + rivals)
+        outcome = replace(
+            richer,
+            rival_centres=outcome.rival_centres + _rivals(richer.best, found),
+            needless_peak=outcome.needless_peak or gain < LINE_EVIDENCE / 2,
+        )
     return outcome
 
 
