@@ -1,12 +1,17 @@
 import math
+import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from analysis.made import says
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import phasecycle as pc
+from phasecycle.fitting.decay import fit_decay
 from phasecycle.fitting.scaling import scaling
 
 # Cu(mnt)2 under CPMG, from Ni et al., arXiv:2511.12227.
@@ -96,3 +101,62 @@ def test_refusals(cli, saved, text, options, words):
 def test_the_report_never_replaces_the_table(cli, tmp_path):
     (table := tmp_path / "t2.csv").write_text("pulses,t2_us\n1,3\n4,6\n")
     assert "is an input" in cli("scaling", table, "--report", table, "--force").refusal
+
+
+PULSES = np.array([2, 4, 16, 64])
+T2 = 3e-6 * PULSES**0.5
+
+
+def decay(m):
+    time = np.linspace(0.1, 4, 12) * 3e-6 * m**0.5
+    return time, np.exp(-time / (3e-6 * m**0.5))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        lambda: (PULSES, T2),
+        lambda: np.column_stack([PULSES, T2]),
+        lambda: np.column_stack([PULSES, T2])[:3],
+        lambda: np.array([PULSES, T2, T2 / 50])[:, :3],
+        lambda: {"pulses": PULSES, "t2": T2},
+        lambda: {"m": PULSES, "t2_us": T2 * 1e6},
+        lambda: dict(zip(PULSES, T2, strict=True)),
+        lambda: {m: fit_decay(*decay(m)) for m in PULSES},
+        lambda: pd.DataFrame({"pulses": PULSES, "t2_s": T2}),
+        lambda: pd.DataFrame({"pulses": PULSES, "t2_s": T2}).set_index("pulses"),
+        lambda: pd.Series(T2, PULSES),
+        lambda: xr.DataArray(T2 * 1e3, {"pulses": PULSES}, attrs={"units": "ms"}),
+        lambda: xr.Dataset({"t2": ("row", T2), "pulses": ("row", PULSES)}),
+        lambda: [pc.analyze(decay(m), axis="total", pulses=int(m)) for m in PULSES],
+        lambda: pc.analyze({int(m): decay(m) for m in PULSES}, axis="total"),
+        lambda: pc.analyze({int(m): decay(m) for m in PULSES}, axis="total").to_dataframe(),
+        lambda: pc.analyze({int(m): decay(m) for m in PULSES}, axis="total").to_xarray(),
+    ],
+)
+def test_data_in_python_are_in_seconds(source):
+    (series,) = scaling(source()).series
+    assert (series.exponent, series.prefactor_s * 1e6) == pytest.approx((0.5, 3))
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".nc"])
+def test_what_analyze_saves_is_read_and_a_dead_decay_left_out(cli, tmp_path, suffix):
+    curves = {int(m): decay(m) for m in PULSES}
+    curves[128] = decay(128)[0], np.random.default_rng(0).normal(size=12)
+    path = pc.analyze(curves, axis="total").save(tmp_path / f"t{suffix}")
+    record = cli("scaling", path, "--json").json
+    assert record["series"][0]["exponent"] == pytest.approx(0.5)
+    assert "fit-left-out" in record["warning_codes"]
+
+
+def test_results_that_do_not_know_their_pulses_are_refused():
+    with pytest.raises(pc.InputError, match="number of pulses is not known"):
+        scaling([pc.analyze(decay(m), axis="total") for m in PULSES])
+
+
+def test_the_result_pickles_prints_and_plots():
+    result = pickle.loads(pickle.dumps(scaling(PULSES, T2, T2 / 100)))
+    assert str(result).startswith("γ = 0.5000 ± 0.0038")
+    assert result.to_dataframe()["exponent"].item() == pytest.approx(0.5)
+    assert result.to_xarray()["t2_s"].values == pytest.approx(T2)
+    assert result.plot().axes[0].lines[0].get_ydata().astype(float) == pytest.approx(T2 * 1e6)

@@ -9,7 +9,12 @@ from phasecycle.cli import console
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A table with the columns pulses and t2_us.")],
+    file: Annotated[
+        list[Path],
+        typer.Argument(
+            help="Tables with the columns pulses and t2_us, or what analyze --out wrote."
+        ),
+    ],
     gain: Annotated[float, typer.Option(help="Find the pulses that give this factor in T2.")] = 10,
     by: Annotated[
         str | None,
@@ -25,12 +30,9 @@ def command(
 ) -> None:
     """Fit T2 ∝ m^γ to each series of a table."""
     from phasecycle.fitting.scaling import scaling
-    from phasecycle.report.analysis_text import scaling_remark, scaling_table
-    from phasecycle.report.text import text_table
+    from phasecycle.report.scaling_text import scaling_text
 
-    outputs = console.Outputs(inputs=[file], plot=plot, report=report, force=force)
+    outputs = console.Outputs(inputs=file, plot=plot, report=report, force=force)
     columns = None if by is None else [] if by.lower() == "none" else by.split(",")
     result = scaling(file, gain=gain, by=columns, time_unit=time_unit)
-    outputs.deliver(
-        result, json=json, text=lambda r: f"{text_table(*scaling_table(r))}\n{scaling_remark(r)}"
-    )
+    outputs.deliver(result, json=json, text=scaling_text)

@@ -1,44 +1,122 @@
 """Read a table of T2 against the number of pulses."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from os import PathLike as OsPath
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phasecycle.arrays import Floats
-from phasecycle.delimited import Table, read_table
+from phasecycle.delimited import Table
 from phasecycle.delimited.headings import split_unit, squash
+from phasecycle.delimited.table import ArrayTable
 from phasecycle.errors import InputError, choose, some
-from phasecycle.files import PathLike
+from phasecycle.messages import CodedWarning, option, verb
 from phasecycle.units import parse_time, time_scale
 
 _PULSES = ("pulses", "m", "n", "pulse count", "number of pulses", "n pulses", "pi pulses")
 _T2 = ("t2", "time constant", "coherence time", "tm")
-_REMARKS = re.compile(r"(note|remark|comment)s?")
+_NOTES = re.compile(r"(note|remark|comment)s?")
 _ERROR = re.compile(r"(t2)?(stderr|err|error|sigma|std|sd|se|uncertainty|standarderror)(t2)?|dt2|±")
+_PULSES_IN_SLICE = re.compile(r"(?:^|, )pulses = (\d+)(?:\.0)?(?=,|$)")
+_LEAST_ERROR = 1e-6  # of T2. The errors of exact, simulated data are only rounding.
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One measured T2, and the values of the columns that name its series."""
+    """One measured T2, and the values of the columns that name its series.
+
+    Attributes:
+        flagged: Whether its fit had warnings.
+    """
 
     group: Mapping[str, str]
     pulses: float
     t2_s: float
     error_s: float | None
+    flagged: bool = False
+    simulated: bool = False
 
 
 def read_entries(
-    source: PathLike | Iterable[Mapping[str, Any]],
-    *,
-    by: Sequence[str] | None,
-    time_unit: str | None,
-) -> list[Entry]:
-    """The rows of a file, or of dicts, checked and in seconds."""
-    table = read_table(source) if isinstance(source, str | OsPath) else _from_dicts(source)
+    tables: Sequence[Table], *, by: Sequence[str] | None, time_unit: str | None
+) -> tuple[list[Entry], list[CodedWarning]]:
+    """The lines of ``tables``, checked and in seconds, and a warning for each that is left out."""
+    by = [by] if isinstance(by, str) else by
+    entries: list[Entry] = []
+    fits: list[Entry] = []
+    warnings: list[CodedWarning] = []
+    for table in tables:
+        if all(table.find(name) is not None for name in ("file", "quantity", "time_constant_s")):
+            fits += _fitted_entries(table, warnings)
+        else:
+            entries += _typed_entries(table, by, time_unit)
+    if not (entries or fits):
+        raise InputError(f"no fit can be used. {' '.join(warnings[:3])}")
+    return entries + _regrouped(fits, by), warnings
+
+
+def _fitted_entries(table: Table, warnings: list[CodedWarning]) -> list[Entry]:
+    """The lines of results that ``analyze`` saved, grouped by all that may tell series apart."""
+    count = len(table.lines)
+
+    def texts(name: str) -> Sequence[str]:
+        column = table.find(name)
+        return [""] * count if column is None else table.texts(column)
+
+    def numbers(name: str) -> Floats:
+        values = np.full(count, np.nan)
+        finite = [k for k, text in enumerate(texts(name)) if text.lower() not in ("", "inf")]
+        if finite and (column := table.find(name)) is not None:
+            values[finite] = table.take(finite).values(column)
+        return values
+
+    labels = {name: texts(name) for name in ("sequence", "cycle", "slice", "model", "file")}
+    pulses, t2, errors = map(numbers, ("pulses", "time_constant_s", "stderr_s"))
+    quantities, flags, sources = map(texts, ("quantity", "warnings", "source"))
+    no_decay = ~(errors >= 0) | ~(t2 > 0)
+    no_decay |= [text.lower() in ("0", "0.0", "false") for text in texts("found_decay")]
+    entries = []
+    for k in range(count):
+        group = {name: values[k] for name, values in labels.items()}
+        named = _PULSES_IN_SLICE.search(group["slice"])
+        m = pulses[k] if pulses[k] > 0 else float(named[1]) if named else None
+        if no_decay[k] or quantities[k] == "T1":
+            problem = "its fit determined no T2, so it is left out."
+        elif m is None:
+            problem = (
+                f"its number of pulses is not known, so it is left out. Give {verb('analyze')} "
+                f"the experiment or {option('pulses')}."
+            )
+        else:
+            group["slice"] = _PULSES_IN_SLICE.sub("", group["slice"]).lstrip(", ")
+            error = max(float(errors[k]), _LEAST_ERROR * t2[k])
+            simulated = sources[k] == "simulated"
+            entries.append(Entry(group, float(m), float(t2[k]), error, bool(flags[k]), simulated))
+            continue
+        name = ", ".join(filter(None, (group["file"], group["slice"]))) or f"m = {m or 0:g}"
+        warnings.append(CodedWarning("fit-left-out", problem).about(name))
+    return entries
+
+
+def _regrouped(fits: list[Entry], by: Sequence[str] | None) -> list[Entry]:
+    """Files are series of their own only if each holds several numbers of pulses."""
+    if not fits:
+        return []
+    if by is not None:
+        names = [choose("grouping column", name, fits[0].group) for name in by]
+    else:
+        names = [k for k in ("sequence", "cycle", "slice") if any(fit.group[k] for fit in fits)]
+        if len({fit.group["model"] for fit in fits}) > 1:
+            names.append("model")
+        files = Counter(file for file, _ in {(fit.group["file"], fit.pulses) for fit in fits})
+        if len(files) > 1 and min(files.values()) > 1:
+            names.append("file")
+    return [replace(fit, group={name: fit.group[name] for name in names}) for fit in fits]
+
+
+def _typed_entries(table: Table, by: Sequence[str] | None, time_unit: str | None) -> list[Entry]:
     header = table.header or ()
     pulses, t2 = table.find(*_PULSES), table.find(*_T2)
     if pulses is None or t2 is None:
@@ -49,34 +127,26 @@ def read_entries(
     error = next(
         (k for k, name in enumerate(header) if _ERROR.fullmatch(squash(split_unit(name)[0]))), None
     )
-    unit = table.unit(t2) or time_unit or ""
+    unit = table.unit(t2) or time_unit or ("s" if isinstance(table, ArrayTable) else "")
     counts = _positive(table, pulses, table.numbers(pulses))
     times = _seconds(table, t2, unit)
     errors = None if error is None else _seconds(table, error, table.unit(error) or unit)
     grouping = [k for k in range(table.width) if k not in (pulses, t2, error)]
     if by is None:
-        grouping = [k for k in grouping if not _REMARKS.fullmatch(squash(header[k]))]
+        grouping = [k for k in grouping if not _NOTES.fullmatch(squash(header[k]))]
     else:
         others = {header[k]: k for k in grouping}
-        named = [by] if isinstance(by, str) else by
-        grouping = [others[choose("grouping column", name, others)] for name in named]
+        grouping = [others[choose("grouping column", name, others)] for name in by]
+    labels = {header[k].lower() or f"column {k + 1}": table.texts(k) for k in grouping}
     return [
         Entry(
-            {header[k].lower() or f"column {k + 1}": cells[k] for k in grouping},
+            {name: cells[row] for name, cells in labels.items()},
             float(counts[row]),
             float(times[row]),
             None if errors is None else float(errors[row]),
         )
-        for row, cells in enumerate(table.cells)
+        for row in range(len(counts))
     ]
-
-
-def _from_dicts(source: Iterable[Mapping[str, Any]]) -> Table:
-    rows = list(source)
-    if not rows or not all(isinstance(r, Mapping) and r.keys() == rows[0].keys() for r in rows):
-        raise InputError('give rows with the same keys, such as {"pulses": 8, "t2_us": 14.85}.')
-    cells = tuple(tuple(str(row[key]) for key in rows[0]) for row in rows)
-    return Table(tuple(map(str, rows[0])), cells, tuple(range(1, len(rows) + 1)))
 
 
 def _seconds(table: Table, column: int, unit: str) -> Floats:
@@ -86,7 +156,7 @@ def _seconds(table: Table, column: int, unit: str) -> Floats:
     if (scale := time_scale(unit)) is None:
         raise InputError(
             f"{table.source}: {table.label(column)} has no unit of time. Put one in its heading, "
-            "as in t2_us, or give --time-unit."
+            f"as in t2_us, or give {option('time_unit')}."
         )
     return _positive(table, column, table.numbers(column)) * scale
 
@@ -95,7 +165,7 @@ def _positive(table: Table, column: int, values: Floats) -> Floats:
     if len(bad := np.flatnonzero(values <= 0)):
         raise InputError(
             f"{table.source}, line {table.lines[bad[0]]}, {table.label(column)}: "
-            f"{table.cells[bad[0]][column]} is not greater than zero, which a log–log fit needs. "
+            f"{table.texts(column)[bad[0]]} is not greater than zero, which a log–log fit needs. "
             "Correct it, or remove the line."
         )
     return values

@@ -3,24 +3,24 @@
 import math
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from phasecycle.fitting.scaling import Scaling
 from phasecycle.report import views
-from phasecycle.report.analysis_text import scaling_remark, scaling_table
 from phasecycle.report.figures import PALETTE, literal, new_figure
 from phasecycle.report.page import Block, Grid, Page, Paragraph, Picture
+from phasecycle.report.scaling_text import scaling_note, scaling_table
 from phasecycle.units import display_unit
 
 _MARKERS = "osD^vP"
 _MOST_IN_LEGEND = 14
 
 
-@views.figure.register
-def scaling_figure(result: Scaling) -> Figure:
+@views.draw.register
+def draw_scaling(result: Scaling, axes: Axes) -> None:
     """T2 against m on logarithmic axes. Each line is drawn over its measured range only."""
-    figure, (axes,) = new_figure(size=(7.0, 5.4))
     scale, unit = display_unit(float(np.median([series.t2_s[0] for series in result.series])))
     for k, series in enumerate(result.series):
         colour, ends = PALETTE[k % len(PALETTE)], series.pulses[[0, -1]]
@@ -44,6 +44,16 @@ def scaling_figure(result: Scaling) -> Figure:
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())
     if len(result.series) <= _MOST_IN_LEGEND:
+        axes.legend(frameon=False, fontsize=8)
+
+
+@views.figure.register
+def scaling_figure(result: Scaling) -> Figure:
+    """The panel, with a long legend moved below it."""
+    figure, (axes,) = new_figure(size=(7.0, 5.4))
+    draw_scaling(result, axes)
+    if len(result.series) > 3 and (legend := axes.get_legend()):
+        legend.remove()
         figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8)
     return figure
 
@@ -54,7 +64,7 @@ def scaling_page(result: Scaling) -> Page:
     blocks: list[Block] = [
         *(Paragraph(warning, "warning") for warning in result.warnings),
         Grid(*scaling_table(result)),
-        Paragraph(scaling_remark(result)),
+        Paragraph(scaling_note(result)),
         Picture(scaling_figure(result), "Straight lines through log T2 against log m."),
     ]
     return Page("T2 against the number of pulses", blocks)
