@@ -118,7 +118,9 @@ def choose_ensemble(
     """
     sample, beyond = experiment.sample, max(windows) / 2 + _farthest_reading(schedule)
     offset, fast = (_direct_line if direct else _line)(sample, schedule, beyond)
-    exact = Ensemble(offset, fast, _drive(experiment, schedule), sample.seed)
+    exact = Ensemble(
+        offset, fast, drive_distribution(experiment, schedule.revolutions), sample.seed
+    )
     most = int(np.clip(2**25 // np.sum(schedule.stages[:, 0] != NO_PULSE), 2**13, 2**18))
     noisy = sample.noise is not None and not direct
 
@@ -143,9 +145,13 @@ def shared_sample(
     sample = experiment.sample
     offset, fast = _line(sample, schedule, 0.0)
     if not sample.offset.dephased:
-        offset = _focused(_shape(sample.offset, schedule, schedule.echo, 0.0), experiment, windows)
+        offset = _focused(line_distribution(sample.offset, schedule.echo), experiment, windows)
         fast = _ONLY_ZERO
-    return _sampled(Ensemble(offset, fast, _drive(experiment, schedule), sample.seed), spins, spins)
+    return _sampled(
+        Ensemble(offset, fast, drive_distribution(experiment, schedule.revolutions), sample.seed),
+        spins,
+        spins,
+    )
 
 
 def _sampled(ensemble: Ensemble, fewest: int, most: int) -> Ensemble:
@@ -169,10 +175,11 @@ def _focused(
     return lines.focused(line, envelopes)
 
 
-def _drive(experiment: Experiment, schedule: Schedule) -> Distribution:
+def drive_distribution(experiment: Experiment, revolutions: float) -> Distribution:
+    """The drive over nominal, for pulses that take a spin round this often in all."""
     flip = experiment.errors.flip
     if flip.sigma:
-        return lines.normal(1 + flip.mean, flip.sigma, schedule.revolutions)
+        return lines.normal(1 + flip.mean, flip.sigma, revolutions)
     return lines.listed(1 + np.array(flip.values or flip.mean), flip.weights)
 
 
@@ -220,21 +227,27 @@ def _fade(line: Line) -> float:
     return _LIFETIMES / (math.pi * line.lorentzian_fwhm) if line.lorentzian_fwhm else math.inf
 
 
-def _shape(line: Line, schedule: Schedule, reach: float, beyond: float) -> Distribution:
-    """The line, with the smallest grid that is exact for every D up to ``reach``."""
+def line_distribution(line: Line, reach: float) -> Distribution:
+    """The offsets, with a grid that is exact for every D up to ``reach`` if the line has one."""
     if line.frequencies:
         return lines.tabulated(line.centre + np.array(line.frequencies), np.array(line.density))
-    times = np.linspace(0, schedule.echo, (schedule.lattice or 1) + 1)
     if line.gaussian_fwhm:
-        sigma = line.gaussian_fwhm / lines.SIGMAS_IN_FWHM
-        shape = lines.normal(line.centre, sigma, reach)
-        decay = np.exp(-2 * (np.pi * sigma * times) ** 2)
-    elif line.lorentzian_fwhm:
-        shape = lines.lorentzian(line.centre, line.lorentzian_fwhm)
-        decay = np.exp(-np.pi * line.lorentzian_fwhm * times)
-    else:
-        return lines.listed(line.centre + np.array(line.values))
-    if not schedule.lattice or schedule.pulse_time or beyond:
+        return lines.normal(line.centre, line.gaussian_fwhm / lines.SIGMAS_IN_FWHM, reach)
+    if line.lorentzian_fwhm:
+        return lines.lorentzian(line.centre, line.lorentzian_fwhm)
+    return lines.listed(line.centre + np.array(line.values))
+
+
+def _shape(line: Line, schedule: Schedule, reach: float, beyond: float) -> Distribution:
+    """The line, folded into one period if every D lies on the lattice and that saves spins."""
+    shape = line_distribution(line, reach)
+    has_formula = line.gaussian_fwhm or line.lorentzian_fwhm
+    if not (has_formula and schedule.lattice) or schedule.pulse_time or beyond:
         return shape
+    times = np.linspace(0, schedule.echo, schedule.lattice + 1)
+    sigma = (line.gaussian_fwhm or 0.0) / lines.SIGMAS_IN_FWHM
+    decay = np.exp(
+        -2 * (np.pi * sigma * times) ** 2 - np.pi * (line.lorentzian_fwhm or 0.0) * times
+    )
     folded = lines.wrapped(shape, line.centre, decay, times[1])
     return folded if folded.size < shape.size else shape

@@ -167,20 +167,27 @@ def direct_plan(experiment: Experiment, reading: Reading) -> Plan:
 
 def cycled_plan(experiment: Experiment, reading: Reading) -> Plan:
     """The quickest way to the cycled signal."""
-    cycle, errors = experiment.cycle, experiment.errors
+    cycle = experiment.cycle
     if passes_only_direct(experiment):
         return direct_plan(experiment, reading)
     if not (isinstance(cycle, BinaryCycle) and _segments_move_together(experiment)):
         return row_plan(experiment, reading)
+    reduced, alternatives = without_free_pulses(experiment, cycle)
+    pulses = replace(_pulses(experiment), alternatives=alternatives)
+    return _binary_plan(experiment, reduced, reading, pulses)
+
+
+def without_free_pulses(
+    experiment: Experiment, cycle: BinaryCycle
+) -> tuple[BinaryCycle, tuple[float | None, ...]]:
+    """The cycle without the pulses that it flips on their own, and by how many degrees each is."""
     shared = cycle.receiver_mask | cycle.masks[0] | shared_bits(cycle.masks)
     free = [bool(mask & ~shared) for mask in cycle.masks]
-    flips = _flips(errors, experiment.sequence.phases_deg).tolist()
+    flips = _flips(experiment.errors, experiment.sequence.phases_deg).tolist()
     alternatives = tuple(flip if alone else None for flip, alone in zip(flips, free, strict=True))
-    pulses = replace(_pulses(experiment), alternatives=alternatives)
     kept = [0 if alone else mask for mask, alone in zip(cycle.masks, free, strict=True)]
     basis, (*masks, receiver) = decompose([*kept, cycle.receiver_mask])
-    reduced = BinaryCycle(cycle.kind, len(basis), tuple(masks), receiver)
-    return _binary_plan(experiment, reduced, reading, pulses)
+    return BinaryCycle(cycle.kind, len(basis), tuple(masks), receiver), alternatives
 
 
 def _pulses(experiment: Experiment) -> Pulses:
