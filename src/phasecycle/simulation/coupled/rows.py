@@ -27,14 +27,15 @@ class Rows:
 
     Attributes:
         mixtures: What each of pulses 0..m stands for.
-        factors: What multiplies the transverse and the other half of each row's state on the way
-            from each pulse to the next, shape (m, rows, 2).
+        turns: What multiplies M+ on the way from each pulse's frame to the next, shape (m, rows).
+        shares: What multiplies the rest of each state after pulse 0: 1, unless rows are merged.
         weights: What M+ of each row, in the frame of its last pulse, adds to the signal.
         frames: What takes it back to the laboratory frame, if every trace is wanted.
     """
 
     mixtures: tuple[Mixture, ...]
-    factors: Complexes
+    turns: Complexes
+    shares: Floats
     weights: Complexes
     frames: Complexes | None = None
 
@@ -44,7 +45,7 @@ def every_row(experiment: Experiment) -> Rows:
     played = _played(experiment, experiment.design)
     frames = phasor(played[:, -1])
     weights = experiment.design.weights() * frames
-    return Rows((_PLAIN,) * played.shape[1], _factors(played), weights, frames)
+    return Rows((_PLAIN,) * played.shape[1], _turns(played), np.ones(len(played)), weights, frames)
 
 
 def direct_row(experiment: Experiment) -> Rows:
@@ -52,7 +53,7 @@ def direct_row(experiment: Experiment) -> Rows:
     sequence = experiment.sequence
     played = experiment.errors.played_phases([sequence.phases_deg])
     weights = phasor(played[:, -1]) / sequence.ideal_phasor()
-    return Rows((_PLAIN, *[_SWAPPING] * sequence.pulses), _factors(played), weights)
+    return Rows((_PLAIN, *[_SWAPPING] * sequence.pulses), _turns(played), np.ones(1), weights)
 
 
 def merged_rows(experiment: Experiment) -> Rows:
@@ -70,11 +71,10 @@ def merged_rows(experiment: Experiment) -> Rows:
     rounded = np.rint(keys * 2**30).astype(np.int64) % (360 << 30)
     group = np.array([groups.setdefault(key.tobytes(), len(groups)) for key in rounded])
     first = np.unique(group, return_index=True)[1]
-    factors = _factors(played[first])
-    shares = (weights / weights[first][group]).real
-    factors[0] = 0.0
-    np.add.at(factors[0], group, shares[:, None] * _factors(played[:, :2])[0])
-    return Rows(mixtures, factors, weights[first])
+    turns, shares = _turns(played[first]), (weights / weights[first][group]).real
+    turns[0] = 0.0
+    np.add.at(turns[0], group, shares * _turns(played[:, :2])[0])
+    return Rows(mixtures, turns, np.bincount(group, shares), weights[first])
 
 
 def _without_free_pulses(experiment: Experiment) -> tuple[Design, tuple[Mixture, ...]]:
@@ -104,6 +104,5 @@ def _played(experiment: Experiment, design: Design) -> Floats:
     return experiment.errors.played_phases(design.phases_deg)
 
 
-def _factors(played: Floats) -> Complexes:
-    turns = phasor(-np.diff(played).T)
-    return np.stack([turns, np.ones_like(turns)], axis=-1)
+def _turns(played: Floats) -> Complexes:
+    return phasor(-np.diff(played).T)

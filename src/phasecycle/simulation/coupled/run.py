@@ -5,9 +5,9 @@ signals act during the pulses too; ``system`` states their conventions.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -17,7 +17,7 @@ from phasecycle.arrays import Complexes, Floats, Ints
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.sequences import Timeline
-from phasecycle.simulation.coupled.rows import Mixture, Rows, direct_row, every_row, merged_rows
+from phasecycle.simulation.coupled.rows import Rows, direct_row, every_row, merged_rows
 from phasecycle.simulation.coupled.spins import REPLICATES, choose_spins
 from phasecycle.simulation.coupled.system import SpinSystem, highest_harmonic
 from phasecycle.simulation.noise import make_dephasing
@@ -30,8 +30,9 @@ MAX_SECONDS = 10**4
 MAX_TABULATED = 2**26
 MAX_RADIANS_IN_PULSE = 200
 _FEWEST_PHASES = 8
-# States and propagators are worked on in pieces of this many numbers, which stay in the cache.
-_PIECE = 2**16
+_PRODUCTS_PER_SECOND = 4e9
+# The kernel returns after about this many products, so that Ctrl-C is heard.
+_PIECE = 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,12 +133,23 @@ class _Engine:
         self.spins = choose_spins(experiment, self.window)
         self.rows = _rows(experiment, wanted)
         self.seconds = self._checked_seconds()
-        self._pulse = lru_cache(None)(self._make_pulse)
-        self._mixed = lru_cache(None)(self._make_mixed)
-        # NumPy multiplies whole lines faster than it broadcasts along short ones.
-        width = self.system.size // 4
-        factors = self.rows.factors[..., None]
-        self._factors = factors.repeat(width, -1) if factors.size * width < 2**22 else factors
+        turns = self.rows.turns
+        self.turns = np.ascontiguousarray(np.stack([turns.real, turns.imag], axis=1))
+        self.spans = np.diff([0.0, *experiment.sequence.positions, 1.0])
+        # Every π pulse is pulse 1 but for its phase.
+        keys = [(min(k, 1), mixture) for k, mixture in enumerate(self.rows.mixtures)]
+        self._distinct = list(dict.fromkeys(keys))
+        self.pulse_kinds = np.array([self._distinct.index(key) for key in keys])
+
+    @cached_property
+    def pulses(self) -> Floats:
+        """The distinct pulses, shape (spins, kinds, harmonics, size, size)."""
+        plain, turned = [self._pulse(0), self._pulse(1)], self.system.turned
+        mixed = [
+            np.sum([weight * turned(plain[k], shift) for shift, weight in mixture], axis=0)
+            for k, mixture in self._distinct
+        ]
+        return np.stack(mixed, axis=1)
 
     def _refuse_fast_field(self) -> None:
         field, longest = self.sample.ac_field, max(float(self.lengths.max()), self.window)
@@ -161,10 +173,10 @@ class _Engine:
         spins, rows, m = len(self.spins.weight), len(self.rows.weights), experiment.sequence.pulses
         times = len(experiment.times_s)
         stages = 3 if experiment.sequence.equally_spaced else m + 1
-        tabulated = spins * len(self.system.field_phases) * size**2 * stages
+        tabulated = spins * self.system.harmonics * size**2 * stages
         followed = spins * self._most_phases(max(experiment.times_s))
-        operations = followed * m * (rows + 10) * (60 + size**2) + tabulated * size / 4
-        seconds = times * operations / 1.5e10
+        products = followed * m * (rows + 20) * size**2 + (tabulated + 20 * stages * size**2) * size
+        seconds = times * (products / _PRODUCTS_PER_SECOND + 1e-3)
         if seconds > MAX_SECONDS or tabulated > MAX_TABULATED:
             cost = (
                 f"takes about {seconds / 3600:,.1f} processor hours"
@@ -179,8 +191,7 @@ class _Engine:
             )
         return seconds
 
-    def _make_pulse(self, k: int) -> Floats:
-        """Pulse ``k`` as a Fourier series in the field's phase: (spins, harmonics, size, size)."""
+    def _pulse(self, k: int) -> Floats:
         pulse, length = self.experiment.sequence.played[k], float(self.lengths[k])
         drive, own_error = self.spins.drive, self.experiment.errors.excitation_flip
         if pulse.role == "excitation" and own_error is not None:
@@ -193,13 +204,7 @@ class _Engine:
             )
             for segment in pulse.segments
         )
-        table = self.system.pulse(segments, self.spins.offset, length)
-        harmonics = self.system.harmonics(np.zeros(1), self.system.field_phases)
-        return (np.linalg.inv(harmonics) @ table.reshape(*table.shape[:2], -1)).reshape(table.shape)
-
-    def _make_mixed(self, k: int, mixture: Mixture) -> Floats:
-        parts = [weight * self.system.turned(self._pulse(k), shift) for shift, weight in mixture]
-        return np.sum(parts, axis=0)
+        return self.system.pulse(segments, self.spins.offset, length)
 
     def average(self, timeline: Timeline, tolerance: float) -> tuple[Complexes, float, int]:
         """The signal and then any rows at one sweep point, its error, and the spins used."""
@@ -235,7 +240,7 @@ class _Point:
     """One sweep point, as m + 1 stages: each a pulse and the gap after it."""
 
     def __init__(self, engine: _Engine, timeline: Timeline) -> None:
-        self._engine, self._timeline = engine, timeline
+        self._engine = engine
         system, spins, gaps = engine.system, engine.spins, timeline.gaps.copy()
         if engine.window / 2 > gaps[-1] * (1 + 1e-9):
             raise InputError(
@@ -243,75 +248,46 @@ class _Point:
                 f"ended. Make it at most {format_time(2 * gaps[-1])}, or start the sweep later."
             )
         gaps[-1] = max(gaps[-1] - engine.window / 2, 0.0)
-        self._starts = timeline.centres + timeline.lengths / 2
-        self._stops = self._starts + gaps
-        spans = np.diff([0.0, *engine.experiment.sequence.positions, 1.0])
-        self._angles = 2 * np.pi * (np.outer(gaps, spins.offset) + np.outer(spans, spins.winding))
+        starts = timeline.centres + timeline.lengths / 2
+        self._opening = starts[-1] + gaps[-1]
+        self._waves = system.carrier(timeline.centres), system.swing(starts, starts + gaps)
+        turns = np.outer(spins.offset, gaps) + np.outer(spins.winding, engine.spans)
+        self._angles = 2 * np.pi * turns
         if noise := engine.sample.noise:
             dephasing = make_dephasing(noise, np.append(timeline.centres, timeline.echo))
             random = np.random.default_rng([engine.sample.seed, 1])
-            self._angles += dephasing.phases(random, len(spins.weight))
+            self._angles += dephasing.phases(random, len(spins.weight)).T
 
-        # Every π pulse is pulse 1 but for its phase, and most gaps differ by rounding alone.
-        ticks = np.rint(gaps / timeline.echo * 2**44).tolist()
-        keys = zip([0] + [1] * (len(gaps) - 1), engine.rows.mixtures, ticks, strict=True)
-        kinds: dict[tuple[int, Mixture, float], int] = {}
-        self._kinds = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
-        durations = np.bincount(self._kinds, gaps) / np.bincount(self._kinds)
-        stages = [
-            engine._mixed(k, mixture) @ system.gap(duration)
-            for (k, mixture, _), duration in zip(kinds, durations, strict=True)
-        ]
-        self._stages = np.reshape(stages, (*np.shape(stages)[:3], -1))
+        # Most gaps differ by rounding alone.
+        keys = np.rint(gaps / timeline.echo * 2**40) + 1j * engine.pulse_kinds
+        _, first, self._kinds = np.unique(keys, return_index=True, return_inverse=True)
+        stages = engine.pulses[:, engine.pulse_kinds[first]] @ system.gaps(gaps[first])[:, None]
+        self._stages = np.ascontiguousarray(stages.reshape(*stages.shape[:3], -1))
 
     def signals(self, phases: Floats) -> Complexes:
-        """The signal and any rows of each spin, times its weight: (spins, phases, 1 + rows)."""
+        """The signal and any rows, times each spin's weight: (spins, phases, 1 + rows)."""
         engine, rows = self._engine, self._engine.rows
-        size = engine.system.size
-        fitting = max(1, _PIECE // (size * max(len(rows.weights), size)))
-        spins_at_once = max(1, fitting // phases.shape[1])
-        values = np.empty(
-            (*phases.shape, 1 + (rows.frames is not None) * len(rows.weights)), complex
-        )
-        for first in range(0, len(phases), spins_at_once):
-            for phase in range(0, phases.shape[1], fitting):
-                piece = slice(first, first + spins_at_once), slice(phase, phase + fitting)
-                plus = self._follow(piece[0], phases[piece])
-                values[(*piece, 0)] = plus @ rows.weights
-                if rows.frames is not None:
-                    values[(*piece, slice(1, None))] = plus * rows.frames
-        return values * engine.spins.weight[:, None, None]
+        products = phases.shape[1] * engine.turns.size * engine.system.size**2
+        at_once, pieces = max(1, _PIECE // products), []
+        for first in range(0, len(phases), at_once):
+            plus = self._follow(slice(first, first + at_once), phases[first : first + at_once])
+            traces = [] if rows.frames is None else [plus * rows.frames]
+            pieces.append(np.concatenate([plus @ rows.weights[:, None], *traces], axis=-1))
+        return np.concatenate(pieces) * engine.spins.weight[:, None, None]
 
     def _follow(self, spins: slice, phases: Floats) -> Complexes:
         """M+ in the frame of the last pulse, shape (spins, phases, rows)."""
-        engine = self._engine
-        propagators = self._propagators(spins, phases)
-        state = np.empty((phases.size, len(engine.rows.weights), engine.system.size))
-        state[:] = (engine.system.start @ next(propagators))[:, None]
-        turned = np.empty_like(state)
-        halves = [each.view(complex).reshape(*state.shape[:2], 2, -1) for each in (state, turned)]
-        for factor, propagator in zip(engine._factors, propagators, strict=True):
-            np.multiply(halves[0], factor, out=halves[1])
-            np.matmul(turned, propagator, out=state)
-        plus = halves[0][:, :, 0] @ self._detector(spins, phases).reshape(phases.size, -1, 1)
-        return plus.reshape(*phases.shape, -1)
+        from phasecycle.simulation.coupled.kernel import follow
 
-    def _propagators(self, spins: slice, phases: Floats) -> Iterator[Floats]:
-        """Each stage in turn, shape (spins × phases, size, size)."""
-        system = self._engine.system
-        size = system.size
-        at_once = max(1, _PIECE // (phases.size * size**2))
-        for first in range(0, len(self._kinds), at_once):
-            some = slice(first, first + at_once)
-            centres, starts, stops = (
-                times[some, None, None]
-                for times in (self._timeline.centres, self._starts, self._stops)
-            )
-            stages = system.harmonics(centres, phases) @ self._stages[self._kinds[some], spins]
-            angles = self._angles[some, spins, None] + system.field_angle(starts, stops, phases)
-            outputs = stages.view(complex).reshape(*angles.shape, size, 2, -1)
-            outputs[..., 0, :] *= np.exp(1j * angles)[..., None, None]
-            yield from stages.reshape(-1, phases.size, size, size)
+        engine, start = self._engine, self._engine.system.start
+        out = np.empty((*phases.shape, len(engine.rows.shares), len(start) // 2))
+        stages, angles, rows = self._stages[spins], self._angles[spins], engine.rows
+        follow(
+            stages, self._kinds, *self._waves, angles, phases, start, engine.turns, rows.shares, out
+        )
+        if not engine.window:
+            return out.view(complex)[..., 0]
+        return (out.view(complex) @ self._detector(spins, phases)[..., None])[..., 0]
 
     def _detector(self, spins: slice, phases: Floats) -> Complexes:
         """What turns the transverse half of a state, as the window opens, into its mean M+.
@@ -319,17 +295,15 @@ class _Point:
         An offset may make many turns in the window, so it is integrated exactly against Legendre
         polynomials through the slower rest.
         """
-        engine, start = self._engine, self._stops[-1]
-        system, window = engine.system, engine.window
-        if not window:
-            return np.tile(np.eye(1, system.size // 4, dtype=complex), (*phases.shape, 1))
         from scipy.special import spherical_jn
 
+        engine, start = self._engine, self._opening
+        system, window = engine.system, engine.window
         nodes, weights = legendre.leggauss(10 + math.ceil(system.rate * window))
         orders, delays = np.arange(len(nodes)), window * (nodes + 1) / 2
         turn = np.pi * window * engine.spins.offset[spins, None]
         moments = (orders + 0.5) * 1j**orders * spherical_jn(orders, turn) * np.exp(1j * turn)
         shares = moments @ legendre.legvander(nodes, orders[-1]).T * weights
-        field = np.exp(1j * system.field_angle(start, start + delays, phases[..., None]))
-        free = [system.gap(delay).view(complex)[: system.size // 2 : 2, 0] for delay in delays]
-        return (shares[:, None] * field) @ np.array(free)
+        angles = (system.swing(start, start + delays) * np.exp(1j * phases[..., None])).real
+        free = system.gaps(delays)[:, : system.size // 2 : 2]
+        return (shares[:, None] * np.exp(1j * angles)) @ (free[..., 0] + 1j * free[..., 1])

@@ -37,7 +37,7 @@ class SpinSystem:
     Attributes:
         size: The length of a state.
         start: The state before the first pulse.
-        field_phases: The phases of the AC field at which :meth:`pulse` is tabulated.
+        harmonics: The number of terms in :meth:`pulse`.
     """
 
     def __init__(self, sample: Sample, longest_pulse: float) -> None:
@@ -70,8 +70,7 @@ class SpinSystem:
         self._amplitude, self._frequency = (field.amplitude, field.frequency) if field else (0, 0)
         # Nothing but the offset and the drive changes a state faster than this, in rad/s.
         self.rate = 2 * math.pi * (self._amplitude + self._frequency) + _norm(self._free)
-        phases = 2 * highest_harmonic(2 * math.pi * self._amplitude * longest_pulse) + 1
-        self.field_phases = 2 * np.pi * np.arange(phases) / phases
+        self.harmonics = 2 * highest_harmonic(2 * math.pi * self._amplitude * longest_pulse) + 1
 
     def _generator(self, hamiltonian: Complexes) -> Floats:
         """The matrix of ρ → −i[H, ρ]."""
@@ -79,26 +78,36 @@ class SpinSystem:
         flat = self._basis.reshape(self.size, -1)
         return (changes.reshape(flat.shape) @ flat.conj().T).real / len(hamiltonian)
 
-    def gap(self, duration: float) -> Floats:
+    def gaps(self, durations: Floats) -> Floats:
         """Free evolution, but for the offset and the field, which commute with it."""
-        return _exponential(self._free * duration)
+        if not self._free.any():
+            return np.broadcast_to(np.eye(self.size), (len(durations), *self._free.shape))
+        return _exponential(durations[:, None, None] * self._free)
 
-    def field_angle(self, start: Floats, stop: Floats, phase: Floats) -> Floats:
-        """The angle through which the field, of this phase at time 0, rotates a free spin."""
-        swing = 2 * np.pi * self._amplitude * np.sinc(self._frequency * (stop - start))
-        return swing * (stop - start) * np.cos(np.pi * self._frequency * (start + stop) + phase)
+    def carrier(self, times: Floats) -> Complexes:
+        """exp(2πi·f·t) for the field's frequency."""
+        return np.exp(2j * np.pi * self._frequency * times)
+
+    def swing(self, start: Floats, stop: Floats) -> Complexes:
+        """Between these times, a field of phase α rotates a free spin by Re(swing·exp(iα))."""
+        mean = self._amplitude * np.sinc(self._frequency * (stop - start))
+        return 2 * np.pi * mean * (stop - start) * self.carrier((start + stop) / 2)
 
     def pulse(
         self, segments: Iterable[tuple[Floats, float, float]], offsets: Floats, length: float
     ) -> Floats:
-        """A pulse of phase 0, shape (spins, field_phases, size, size).
+        """A pulse of phase 0, shape (spins, harmonics, size, size).
+
+        It is a short Fourier series in the field's phase θ at its centre, and the harmonics are the
+        factors of 1, cos θ, sin θ, cos 2θ and so on.
 
         Args:
             segments: Each one's angle for every spin and its phase, in radians, and its duration.
             offsets: Each spin's offset in hertz.
-            length: The whole duration. The field's phase counts from the pulse's centre.
+            length: The whole duration.
         """
         whole, time = np.eye(self.size), -length / 2
+        fields = np.exp(2j * np.pi * np.arange(self.harmonics) / self.harmonics)
         at_rest = self._free + 2 * np.pi * offsets[:, None, None, None] * self._z
         for angles, phase, duration in segments:
             axis = math.cos(phase) * self._x + math.sin(phase) * self._y
@@ -112,34 +121,25 @@ class SpinSystem:
             steps = math.ceil(needed + self.rate * duration / _RADIANS_PER_STEP)
             commutator = (exponent @ self._z - self._z @ exponent) / steps
             edges = np.linspace(time, time + duration, 2 * steps + 1)[:, None]
-            halves = self.field_angle(edges[:-1], edges[1:], self.field_phases)[..., None, None]
+            halves = (self.swing(edges[:-1], edges[1:]) * fields).real[..., None, None]
             for early, late in zip(halves[::2], halves[1::2], strict=True):
                 step = exponent / steps + (early + late) * self._z + (late - early) / 3 * commutator
                 whole = whole @ _exponential(step)
             time += duration
-        return np.broadcast_to(whole, (len(offsets), len(self.field_phases), *whole.shape[-2:]))
+        whole = np.broadcast_to(whole, (len(offsets), self.harmonics, self.size, self.size))
+        waves = np.vander(fields, self.harmonics // 2 + 1, increasing=True).view(float)
+        return np.einsum("hp,spij->shij", np.linalg.inv(np.delete(waves, 1, axis=1)), whole)
 
     def turned(self, propagator: Floats, angle_deg: float) -> Floats:
         """The propagator of the same pulse, with its phase shifted."""
         rotation = _exponential(math.radians(angle_deg) * self._z)
         return rotation.T @ propagator @ rotation
 
-    def harmonics(self, centres: Floats, phase: Floats) -> Floats:
-        """1, cos θ, sin θ, cos 2θ, … on a last axis, for the field's phase θ at ``centres``.
-
-        A pulse is a short Fourier series in θ, so ``field_phases`` fix it at every other phase.
-        """
-        first = np.exp(1j * (2 * np.pi * self._frequency * centres + phase))[..., None]
-        powers = np.cumprod(first.repeat(len(self.field_phases) // 2, axis=-1), axis=-1)
-        return np.concatenate([np.ones(first.shape), powers.view(float)], axis=-1)
-
 
 def highest_harmonic(angle: float) -> int:
     """Where the Fourier series of exp(i·angle·cos θ) ends, since J_n(x) < (x/2)^n / n!."""
-    order = int(1.35 * angle)
-    while angle and (order + 1) * math.log(angle / 2) - math.lgamma(order + 2) > math.log(
-        _NEGLIGIBLE
-    ):
+    order, least = int(1.35 * angle), math.log(_NEGLIGIBLE)
+    while angle and (order + 1) * math.log(angle / 2) - math.lgamma(order + 2) > least:
         order += 1
     return order
 
