@@ -77,8 +77,8 @@ def main(trials: int = 30, noise: float = 0.005) -> None:
             covered, usual, worst, alarms, low, high = np.transpose(found)
             print(
                 f"{truth.__name__}, model {model}: {np.median(low):.3g} to {np.median(high):.4g} "
-                f"kHz; covered {covered.mean():.1%} ± {covered.std() / np.sqrt(trials):.1%}; median "
-                f"error {np.median(usual):.1%}; worst error, median {np.median(worst):.1%} and "
+                f"kHz; covered {covered.mean():.1%} ± {covered.std() / np.sqrt(trials):.1%}; "
+                f"median error {np.median(usual):.1%}; worst, median {np.median(worst):.1%} and "
                 f"most {worst.max():.1%}; {alarms.sum():.0f} false alarms; "
                 f"{(time.process_time() - start) / trials:.1f} CPU s a fit",
                 flush=True,

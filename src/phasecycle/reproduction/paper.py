@@ -26,6 +26,11 @@ _T2_US = {
     ),
 }
 
+# The paper does not state its sweeps. Ours start with the shortest delay that it used on this
+# spectrometer, and go on for three times the T2 that they give.
+SHORTEST_DELAY_S = 150e-9
+SPAN = 3.0
+
 # T2 in seconds for each m.
 Curve = dict[int, float]
 
@@ -34,6 +39,16 @@ def measured(preset: str, sequence: str, cycle: str) -> Curve:
     """One series of the tables."""
     pulses, values = _T2_US[preset, sequence, cycle]
     return {m: t2 / 1e6 for m, t2 in zip(pulses, values, strict=True)}
+
+
+def fitted_curves(preset: str) -> dict[tuple[str, str], Curve]:
+    """By sequence and cycle, all that a model may be fitted to: no two-step train is among them."""
+    curves = {
+        (sequence, cycle): measured(preset, sequence, cycle)
+        for sample, sequence, cycle in _T2_US
+        if sample == preset and cycle != "two-step"
+    }
+    return curves | ({("hahn", "two-step"): {1: CU_HAHN_T2_S}} if preset == "cu-mnt" else {})
 
 
 def power_law(curve: Curve) -> tuple[float, float]:

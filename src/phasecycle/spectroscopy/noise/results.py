@@ -149,7 +149,7 @@ class NoiseSpectrum(Result):
         return max(peaks, key=lambda values: values["rms_hz"], default={})
 
     def predict(self, sequence: str | PulseSequence, pulses: int | None = None) -> PredictedT2:
-        """T2 under a sequence that need not have been run, such as ``"udd-12"`` or ``"xy8", 64``."""
+        """T2 under a sequence that need not have been run: ``"udd-12"``, or ``"xy8", 64``."""
         played = make_sequence(sequence, pulses) if isinstance(sequence, str) else sequence
         return predict_t2(self._estimate, self.bands_hz, played)
 

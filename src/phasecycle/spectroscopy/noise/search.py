@@ -58,7 +58,7 @@ def search(
     for count in range(most):
         if progress:
             progress((count + 1) / (most + 1))
-        # A loose curve bends to imitate a line, and a stiff one may leave more than a line can mend.
+        # A loose curve bends to imitate a line; a stiff one may leave more than a line can mend.
         least = -np.inf if count < asked else _LEAST_SCORE
         bases = dict.fromkeys([stiff, outcome.best])
         found = [fit for base in bases for fit in _with_peak(base, peak, least)]
@@ -153,7 +153,7 @@ def _with_peak(base: Posterior, peak: Peak, least_score: float) -> list[Posterio
 
 
 def _promising(base: Posterior) -> Iterator[tuple[float, float, float]]:
-    """Score, centre and relative width, best first. The score is a weak line's size over its error."""
+    """Score, centre and relative width, best first. The score is a line's size over its error."""
     problem = base.match.problem
     bins = problem.bins
     response = base.match.response(problem.kernel[:, bins.fine])
