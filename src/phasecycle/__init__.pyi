@@ -31,7 +31,6 @@ from .pathways.listing import list_pathways as list_pathways
 from .qubits.backends.jobs import CircuitJob as CircuitJob
 from .qubits.backends.jobs import build_circuits as build_circuits
 from .qubits.coherence import QubitT2 as QubitT2
-from .qubits.coherence import measure_t2 as measure_t2
 from .qubits.counts.outcomes import Counts as Counts
 from .qubits.fidelity import Fidelity as Fidelity
 from .qubits.fidelity import fidelity as fidelity
@@ -39,6 +38,7 @@ from .qubits.idle.protection import ProtectedCircuit as ProtectedCircuit
 from .qubits.idle.protection import idle_pass as idle_pass
 from .qubits.idle.protection import protect_idle as protect_idle
 from .qubits.idle.protection import run_protected as run_protected
+from .qubits.measuring import measure_t2 as measure_t2
 from .qubits.scan import scan_fidelity as scan_fidelity
 from .readers.generic.rows import write_rows as write_rows
 from .readers.registry import read as read

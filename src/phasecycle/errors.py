@@ -44,8 +44,8 @@ def whole_number(
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     number = int(value)
     if (least is not None and number < least) or (most is not None and number > most):
-        bounds = f"at least {least}" if most is None else f"from {least or 0} to {most}"
-        raise InputError(f"{name} must be {bounds}, not {number}.")
+        bounds = f"of at least {least}" if most is None else f"from {least or 0} to {most}"
+        raise InputError(f"{name} must be a whole number {bounds}, not {number}.")
     return number
 
 

@@ -88,7 +88,8 @@ def read_text(path: PathLike, *, limit: int = MAX_TEXT_BYTES) -> str:
 def known_suffix(path: PathLike, suffixes: tuple[str, ...]) -> str:
     """The suffix of a file to write, in lower case. It chooses the format among ``suffixes``."""
     if (suffix := Path(path).suffix.lower()) not in suffixes:
-        raise InputError(f"cannot tell the format of {path}. End it in {', '.join(suffixes)}.")
+        choices = " or ".join([", ".join(suffixes[:-1]), suffixes[-1]]).removeprefix(" or ")
+        raise InputError(f"cannot tell the format of {path}. End it in {choices}.")
     return suffix
 
 

@@ -6,6 +6,7 @@ from itertools import pairwise
 import cirq
 import numpy as np
 import pytest
+from phasecycle.simulation.states import row_states
 from qiskit import qasm3, transpile
 from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
@@ -22,7 +23,7 @@ from qubits.devices import (
 )
 
 from phasecycle import CircuitJob, InputError, build_circuits, fidelity, load_experiment, measure_t2
-from phasecycle.simulation.run import row_states, simulate
+from phasecycle.simulation.run import simulate
 
 FAULTS = Faults(flip=0.12, offset=17e3, t1=150e-6, t2=60e-6)
 SWEEP = {"start": "10 us", "stop": "120 us", "points": 5}
@@ -30,7 +31,7 @@ SWEEP = {"start": "10 us", "stop": "120 us", "points": 5}
 
 def assert_within_shot_noise(counts, experiment):
     """Every row, point and basis, by χ²."""
-    chance = (1 + row_states(experiment).swapaxes(0, 1)) / 2
+    chance = (1 + row_states(experiment)[0].swapaxes(0, 1)) / 2
     zeros, shots = counts.outcomes[0, ..., 0], counts.outcomes[0].sum(axis=-1)
     misfit = (zeros - shots * chance) ** 2 / (shots * chance * (1 - chance))
     assert misfit.mean() < 1 + 4 * np.sqrt(2 / misfit.size)

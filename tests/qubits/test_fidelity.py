@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from phasecycle.simulation.states import row_states
 from qubits.devices import tables
 from scipy.spatial.transform import Rotation
 
 from phasecycle import InputError, fidelity, load_experiment, scan_fidelity
 from phasecycle.qubits.direction import direction_fidelity, fidelity_interval
 from phasecycle.qubits.sources import draw_counts
-from phasecycle.simulation.run import row_states
 
 PAPER = {"errors": {"flip": 1 / 28, "excitation_flip": 0}}
 EPSILON = np.pi / 28
@@ -130,7 +130,7 @@ def test_cycles_share_one_budget():
 )
 def test_the_interval_covers_the_truth(cycle, pulses, shots):
     experiment = load_experiment(tables("cp", pulses, cycle, **PAPER))
-    truth, states = fidelity(experiment).effective_fidelity[0], row_states(experiment)
+    truth, states = fidelity(experiment).effective_fidelity[0], row_states(experiment)[0]
     drawn = (draw_counts(experiment, states, shots, tuple("xyz"), seed) for seed in range(500))
     low, high = np.array([fidelity(experiment, counts=c).interval[0] for c in drawn]).T
     assert 0.92 <= np.mean((low - 1e-9 <= truth) & (truth <= high + 1e-9)) <= 0.98

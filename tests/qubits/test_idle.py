@@ -233,7 +233,7 @@ def test_outcomes_keep_each_sdks_bit_order():
     assert (result.counts, result.expectation_values.tolist()) == ({"10": 8}, [-1])
 
 
-def test_cirq_windows_span_moments_and_keep_their_lengths():
+def test_cirq_windows_span_moments_and_keep_the_timing():
     busy = [cirq.Moment(cirq.CZ(B, C) ** 0.3)] * 5
     circuit = cirq.Circuit(
         cirq.Moment(cirq.H(B)),
@@ -249,12 +249,33 @@ def test_cirq_windows_span_moments_and_keep_their_lengths():
     for variant in protected.variants()[::5]:
         assert cirq.equal_up_to_global_phase(cirq.unitary(variant), cirq.unitary(circuit))
         starts, moments = cirq_starts(variant, A)
-        assert moments == cirq_starts(circuit, A)[1]
+        assert sum(moments) == sum(cirq_starts(circuit, A)[1])
         intervals = np.diff([540, *(np.array(starts) + 10), 1340])
         assert intervals == pytest.approx([100, 200, 200, 200, 100], abs=21)
         assert intervals[::2].sum() == intervals[1::2].sum()
     measured = cirq.Circuit(cirq.Moment(cirq.H(A)), cirq.Moment(cirq.M(A)), *busy)
     assert protect_idle(measured, durations=DURATIONS).windows == 0
+
+
+def test_cirqs_thermal_noise_sees_the_time_in_a_protected_window():
+    noise = cirq.devices.ThermalNoiseModel(
+        {A}, {cirq.HPowGate: 0}, dephase_rate_GHz=1e-4, require_physical_tag=False
+    )
+    circuit = cirq.Circuit(cirq.H(A), cirq.wait(A, micros=20), cirq.H(A))
+
+    def z(variant, shots):
+        simulator = cirq.DensityMatrixSimulator(noise=noise)
+        return simulator.simulate_expectation_values(variant, cirq.Z(A))[0].real
+
+    result = protect_idle(circuit, durations={1: 1e-9}).run(z)
+    assert result.expectation_values[0] == pytest.approx(np.exp(-2), abs=1e-3)
+    assert result.warnings == ()
+
+
+def test_a_pulse_that_must_be_nested_is_reported():
+    circuit = cirq.Circuit(cirq.H(A), cirq.Moment(cirq.CZ(B, C)), cirq.Moment(cirq.H(A)))
+    protected = protect_idle(circuit, durations={1: "20 ns", 2: "400 ns"})
+    assert "nested-pulses" in [warning.code for warning in protected.warnings]
 
 
 def refused_circuits():

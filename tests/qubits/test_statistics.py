@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from phasecycle.simulation.states import row_states
 from qubits.devices import tables
 
 from phasecycle import InputError, fidelity, load_experiment, measure_t2
 from phasecycle.qubits.counts.estimates import weighted_mean
 from phasecycle.qubits.sources import draw_counts
-from phasecycle.simulation.run import row_states
 
 T2 = 100e-6
 SWEEP = {"start": "1 us", "stop": "250 us", "points": 10}
@@ -40,7 +40,7 @@ def test_unanimous_shots_keep_an_error():
 
 def test_few_shots_near_certainty_do_not_bias_t2():
     experiment = decaying()
-    states = row_states(experiment)
+    states = row_states(experiment)[0]
     drawn = (draw_counts(experiment, states, 64, ("y",), seed) for seed in range(150))
     results = [measure_t2(experiment, counts=counts) for counts in drawn]
     logs = np.log([result.time_constant_s[0] / T2 for result in results])
@@ -52,7 +52,7 @@ def test_few_shots_near_certainty_do_not_bias_t2():
 @pytest.mark.parametrize("cycle", ["cogwheel", "complete-inversions"])
 def test_calibration_restores_the_state_and_carries_its_error(cycle):
     experiment = decaying(cycle, "30 us", errors={"flip": 0.05})
-    exact, states = fidelity(experiment), row_states(experiment)
+    exact, states = fidelity(experiment), row_states(experiment)[0]
     drawn = (misread(experiment, states, 80_000, s, calibration_shots=500) for s in range(400))
     results = [fidelity(experiment, counts=counts) for counts in drawn]
     lengths = np.array([result.bloch_length[0] for result in results])
@@ -68,7 +68,7 @@ def test_calibration_restores_the_state_and_carries_its_error(cycle):
 @pytest.mark.parametrize("cycle", ["cogwheel", "none"])
 def test_readout_error_moves_the_amplitude_and_never_t2(cycle):
     experiment = decaying(cycle)
-    counts = misread(experiment, row_states(experiment), 800_000, 0, calibration_shots=10_000)
+    counts = misread(experiment, row_states(experiment)[0], 800_000, 0, calibration_shots=10_000)
     raw = measure_t2(experiment, counts=replace(counts, readout=None))
     corrected = measure_t2(experiment, counts=counts)
     assert corrected.time_constant_s == pytest.approx(raw.time_constant_s, rel=1e-6)
@@ -80,7 +80,7 @@ def test_readout_error_moves_the_amplitude_and_never_t2(cycle):
 
 def test_the_error_of_t2_is_binomial_unless_the_residuals_are_far_larger():
     experiment = decaying(times=["20 us", "60 us", "120 us", "200 us"])
-    states, time = row_states(experiment), np.array(experiment.times_s)
+    states, time = row_states(experiment)[0], np.array(experiment.times_s)
     signal = np.exp(-time / T2)
     slopes = np.column_stack([signal * time / T2**2, signal]) / np.sqrt(1 - signal**2)[:, None]
     expected = np.sqrt(np.linalg.inv(slopes.T @ slopes * 80_000)[0, 0])
@@ -97,7 +97,7 @@ def test_the_error_of_t2_is_binomial_unless_the_residuals_are_far_larger():
 
 def test_a_swapped_calibration_is_refused():
     experiment = decaying()
-    counts = misread(experiment, row_states(experiment), 800, 0, calibration_shots=1000)
+    counts = misread(experiment, row_states(experiment)[0], 800, 0, calibration_shots=1000)
     with pytest.raises(InputError, match="not swapped"):
         measure_t2(experiment, counts=replace(counts, readout=counts.readout[:, ::-1]))
 

@@ -7,6 +7,7 @@ import typer
 
 from phasecycle.cli import console
 from phasecycle.cli import sequence_options as named
+from phasecycle.cli.lists import for_each
 from phasecycle.cycles.design import summary_record
 from phasecycle.report.design_text import phase_table
 
@@ -36,7 +37,7 @@ def command(
         sequence, pulses, cycle, pulse, rows, phase_steps, seed, positions, phases
     ).designs()
     counts = [design.sequence.pulses for design in designs]
-    tables, plots = named.for_each(out, counts), named.for_each(plot, counts)
+    tables, plots = for_each(out, counts), for_each(plot, counts)
     outputs = [
         console.Outputs(plot=figure, others=[table], force=force)
         for table, figure in zip(tables, plots, strict=True)

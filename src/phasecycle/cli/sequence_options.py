@@ -1,13 +1,12 @@
 """The arguments that name a sequence and a cycle, for design, check and pathways."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from phasecycle.cli.lists import ends, numbers, whole_numbers  # noqa: F401
 from phasecycle.cycles.design import Design, design
 from phasecycle.errors import InputError
 from phasecycle.pulses import PULSES
@@ -112,37 +111,3 @@ class Named:
 
     def _has_options(self) -> bool:
         return any(option is not None for option in astuple(self)[1:])
-
-
-def for_each(path: Path | None, pulses: Sequence[int]) -> list[Path | None]:
-    """An output's path for each member of a series: ``table-m8.csv`` for ``table.csv``."""
-    several = path and len(pulses) > 1
-    return [path.with_stem(f"{path.stem}-m{m}") if path and several else path for m in pulses]
-
-
-def numbers(text: str | None, option: str) -> list[float] | None:
-    """The numbers in a comma-separated option."""
-    if text is None:
-        return None
-    try:
-        return [float(part) for part in re.split(r"[,;\s]+", text.strip())]
-    except ValueError:
-        raise InputError(f"{option} takes numbers joined by commas, not {text!r}.") from None
-
-
-def whole_numbers(text: str | None, option: str) -> list[int] | None:
-    """The whole numbers in a comma-separated option."""
-    values = numbers(text, option)
-    if values and not all(value.is_integer() for value in values):
-        raise InputError(f"{option} takes whole numbers, as in 2,4,8, not {text!r}.")
-    return None if values is None else list(map(int, values))
-
-
-def ends(text: str | None, option: str) -> tuple[str | None, str | None]:
-    """The two sides of a FROM:TO option. A side that is left out is None."""
-    if text is None:
-        return None, None
-    if text.count(":") != 1:
-        raise InputError(f"{option} takes FROM:TO, with one colon, not {text!r}.")
-    low, high = (side.strip() or None for side in text.split(":"))
-    return low, high

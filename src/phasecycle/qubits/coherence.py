@@ -1,31 +1,36 @@
 """T2 from counts: the cycled signal, its binomial errors and a weighted fit."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
 from phasecycle.arrays import Floats, frozen
-from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.fitting.decay import Fit, fit_decay
-from phasecycle.fitting.models import PARAMETERS, model_name
+from phasecycle.fitting.models import MODELS, model_name
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.pathways.checking import table_warnings
+from phasecycle.pathways.leakage import Leak, leak_of
 from phasecycle.qubits.backends.jobs import signal_weights
 from phasecycle.qubits.counts.estimates import readout_of, weighted_mean
-from phasecycle.qubits.counts.outcomes import BASES, Counts, require_bases
-from phasecycle.qubits.sources import CountsLike, gather_counts
+from phasecycle.qubits.counts.outcomes import Counts
+from phasecycle.qubits.counts.shots import BASES, require_bases
+from phasecycle.result import Result
+from phasecycle.units import format_estimate, format_time
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # Residuals less likely than this under shot noise alone set the error bar themselves.
-_MISFIT_CHANCE = 0.01
+_MISFIT_P_VALUE = 0.01
 _LOW_AMPLITUDE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
-class QubitT2:
+class QubitT2(Result):
     """The T2 of one or more qubits. The first axis of every array follows ``qubits``.
 
     Attributes:
@@ -41,7 +46,7 @@ class QubitT2:
             error taken out if it was calibrated.
         signal_stderr: Its standard error, that of the calibration included.
         counts: The counts behind it all.
-        warnings: Reasons for doubt.
+        warnings: Reasons to distrust the result.
     """
 
     qubits: tuple[str, ...]
@@ -55,8 +60,37 @@ class QubitT2:
     signal: Floats = field(repr=False)
     signal_stderr: Floats = field(repr=False)
     counts: Counts = field(repr=False)
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
     _fits: tuple[Fit, ...] = field(repr=False)
+
+    def __str__(self) -> str:
+        origin = ", simulated" if self.counts.simulated else ""
+        columns = self.qubits, self.time_constant_s, self.stderr_s, self.interval_s, self._fits
+        return "\n".join(
+            f"qubit {name}: T2 = {format_estimate(t2, stderr)} (95 % interval "
+            f"{format_time(low, digits=3)} to {format_time(high, digits=3)}; {self.model} fit "
+            f"against the total time{origin})"
+            if fit.found_decay
+            else f"qubit {name}: no decay was found{origin}"
+            for name, t2, stderr, (low, high), fit in zip(*columns, strict=True)
+        )
+
+    @property
+    def members(self) -> tuple["QubitT2", ...]:
+        """This result alone, as a series of one."""
+        return (self,)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The fitted values by qubit, and the signal by qubit and sweep point."""
+        import xarray as xr
+
+        fitted = ("time_constant_s", "stderr_s", "amplitude", "stretch")
+        curves = ("time_s", "signal", "signal_stderr")
+        return xr.Dataset(
+            {name: ("qubit", getattr(self, name)) for name in fitted}
+            | {name: (("qubit", "point"), getattr(self, name)) for name in curves},
+            {"qubit": list(self.qubits)},
+        )
 
     def curve(self, time: ArrayLike) -> Floats:
         """Each qubit's fitted decay at ``time``, in seconds; shape (qubits, times)."""
@@ -76,58 +110,13 @@ class QubitT2:
             "signal": self.signal.tolist(),
             "signal_stderr": self.signal_stderr.tolist(),
             "readout_corrected": self.counts.readout is not None,
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
         }
-
-
-def measure_t2(
-    experiment: ExperimentLike,
-    backend: Any = None,
-    *,
-    counts: CountsLike | None = None,
-    qubits: Any = None,
-    shots: int | None = None,
-    calibrate_readout: bool = False,
-    model: str = "mono",
-    seed: int = 0,
-) -> QubitT2:
-    """Measure T2 on a backend, or fit it to counts that were taken already.
-
-    With neither ``backend`` nor ``counts``, shots are drawn from the built-in simulator.
-
-    Args:
-        experiment: The sequence, cycle and sweep.
-        backend: A Qiskit backend or ``SamplerV2``, or a Cirq sampler.
-        counts: ``Counts``, or a file of them.
-        qubits: The physical qubits, which are measured at once. The default is the
-            experiment's, or all those in ``counts``.
-        shots: The budget for each sweep point and basis, shared among the rows. Default 4096.
-        calibrate_readout: Measure the readout error too, and take it out of the signal.
-        model: mono, stretched or biexp.
-        seed: For the built-in simulator.
-    """
-    loaded = load_single(experiment)
-    if len(loaded.times_s) < (needed := points_for_t2(loaded, model)):
-        raise InputError(
-            f"a {model_name(model)} fit under {loaded.cycle.kind} needs at least {needed} sweep "
-            f"points, and there are {len(loaded.times_s)}. Add points to [sweep]."
-        )
-    gathered = gather_counts(
-        loaded,
-        backend,
-        counts,
-        qubits=qubits,
-        shots=shots,
-        tomography=False,
-        calibrate_readout=calibrate_readout,
-        seed=seed,
-    )
-    return fit_counts(gathered, model)
 
 
 def points_for_t2(experiment: Experiment, model: str) -> int:
     """The fewest sweep points that leave the fit two degrees of freedom."""
-    return PARAMETERS[model_name(model)] + _leaves_offset(experiment) + 2
+    return MODELS[model_name(model)].size + _leaves_offset(experiment) + 2
 
 
 def _leaves_offset(experiment: Experiment) -> bool:
@@ -136,7 +125,7 @@ def _leaves_offset(experiment: Experiment) -> bool:
 
 
 @dataclass(frozen=True)
-class _Decay:
+class _QubitDecay:
     """One qubit's signal and fit."""
 
     fit: Fit
@@ -153,45 +142,47 @@ def fit_counts(counts: Counts, model: str) -> QubitT2:
     decays = [_fit_qubit(counts, qubit, weights, model) for qubit in range(len(counts.qubits))]
     fits = tuple(decay.fit for decay in decays)
     warnings = [
-        f"qubit {name}: {warning}" if len(fits) > 1 else warning
+        warning.about(f"qubit {name}") if len(fits) > 1 else warning
         for name, fit in zip(counts.qubits, fits, strict=True)
         for warning in fit.warnings
     ]
     warnings += _leaks(counts.experiment, min(fit.amplitude for fit in fits))
     return QubitT2(
-        counts.qubits,
-        frozen(np.array([fit.time_constant_s for fit in fits])),
-        frozen(np.array([decay.stderr_s for decay in decays])),
-        frozen(np.array([decay.interval_s for decay in decays])),
-        fits[0].model,
-        frozen(np.array([fit.amplitude for fit in fits])),
-        frozen(np.array([fit.stretch for fit in fits])),
-        counts.time_s,
-        frozen(np.array([decay.signal for decay in decays])),
-        frozen(np.array([decay.signal_stderr for decay in decays])),
-        counts,
-        (*counts.warnings, *table_warnings(counts.experiment.design), *warnings),
-        fits,
+        qubits=counts.qubits,
+        time_constant_s=frozen(np.array([fit.time_constant_s for fit in fits])),
+        stderr_s=frozen(np.array([decay.stderr_s for decay in decays])),
+        interval_s=frozen(np.array([decay.interval_s for decay in decays])),
+        model=fits[0].model,
+        amplitude=frozen(np.array([fit.amplitude for fit in fits])),
+        stretch=frozen(np.array([fit.stretch for fit in fits])),
+        time_s=counts.time_s,
+        signal=frozen(np.array([decay.signal for decay in decays])),
+        signal_stderr=frozen(np.array([decay.signal_stderr for decay in decays])),
+        counts=counts,
+        warnings=(*counts.warnings, *table_warnings(counts.experiment.design), *warnings),
+        _fits=fits,
     )
 
 
-def _leaks(experiment: Experiment, amplitude: float) -> list[str]:
+def _leaks(experiment: Experiment, amplitude: float) -> list[CodedWarning]:
     """Whether the cycle may have let through enough to bias T2."""
-    kind, m = experiment.cycle.kind, experiment.sequence.pulses
-    if m > 1 and kind in ("none", "two-step"):
-        return [
-            f"the cycle {kind} lets pulse errors store the signal along z, which inflates T2 "
-            "where T1 is longer. Compare with cogwheel."
-        ]
-    if m > 4 and kind.startswith("hadamard") and amplitude < _LOW_AMPLITUDE:
-        return [
+    leak = leak_of(experiment.design)
+    if leak == Leak.STIMULATED:
+        text = (
+            "this cycle lets pulse errors store the signal along z, which inflates T2 where T1 is "
+            "longer."
+        )
+    elif leak == Leak.HIGHER_ORDER and amplitude < _LOW_AMPLITUDE:
+        text = (
             f"the amplitude is only {amplitude:.2f}. If that is from the pulses and not the "
-            f"readout, {kind} may let through enough to bias T2. Compare with cogwheel."
-        ]
-    return []
+            "readout, this cycle may let through enough to bias T2."
+        )
+    else:
+        return []
+    return [CodedWarning("cycle-leaks", f"{text} Compare with cogwheel.")]
 
 
-def _fit_qubit(counts: Counts, qubit: int, weights: dict[str, Floats], model: str) -> _Decay:
+def _fit_qubit(counts: Counts, qubit: int, weights: dict[str, Floats], model: str) -> _QubitDecay:
     entries = np.concatenate([counts.outcomes[qubit, :, :, BASES.index(b)] for b in weights], 1)
     factors = np.concatenate(list(weights.values()))
     raw = weighted_mean(entries, factors, counts.experiment.cycle.rows)
@@ -207,7 +198,7 @@ def _fit_qubit(counts: Counts, qubit: int, weights: dict[str, Floats], model: st
     fit = fit_decay(time, signal, model=model, offset=offset, errors=errors)
     shared = readout.shared_covariance(signal[:, None], weight_sum)[:, 0, 0]
     spread = _binomial_spread(fit, time, signal, errors, offset)
-    return _Decay(fit, *spread, signal, np.sqrt(errors**2 + shared))
+    return _QubitDecay(fit, *spread, signal, np.sqrt(errors**2 + shared))
 
 
 def _binomial_spread(
@@ -218,11 +209,14 @@ def _binomial_spread(
     A fit judges its noise by its residuals, which over a few points can be small by chance.
     A fit to the curve itself has none, and so falls back on the stated errors.
     """
-    freedom, curve = len(time) - PARAMETERS[fit.model] - offset, fit.curve(time)
-    misfit = special.chdtrc(freedom, np.sum(((signal - curve) / errors) ** 2)) < _MISFIT_CHANCE
+    degrees_of_freedom, curve = len(time) - MODELS[fit.model].size - offset, fit.curve(time)
+    misfit = (
+        special.chdtrc(degrees_of_freedom, np.sum(((signal - curve) / errors) ** 2))
+        < _MISFIT_P_VALUE
+    )
     if misfit or not np.isfinite(fit.stderr_s):
         return fit.stderr_s, fit.interval_s
     # Its interval allows for unknown noise by Student's t. This takes that allowance out.
-    shrink = special.ndtri(0.975) / special.stdtrit(freedom, 0.975)
+    shrink = special.ndtri(0.975) / special.stdtrit(degrees_of_freedom, 0.975)
     known = fit_decay(time, curve, model=fit.model, offset=offset, errors=errors * shrink)
     return known.stderr_s / shrink, known.interval_s

@@ -6,7 +6,7 @@ always given beside F.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -14,15 +14,11 @@ from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
+from phasecycle.messages import CodedWarning, verb, warning_record
 from phasecycle.qubits.coherence import QubitT2, fit_counts, points_for_t2
 from phasecycle.qubits.counts.estimates import readout_of, weighted_mean
-from phasecycle.qubits.counts.outcomes import (
-    BASES,
-    Counts,
-    check_runnable,
-    qubit_index,
-    require_bases,
-)
+from phasecycle.qubits.counts.outcomes import Counts
+from phasecycle.qubits.counts.shots import BASES, check_runnable, qubit_index, require_bases
 from phasecycle.qubits.direction import direction_fidelity, fidelity_interval
 from phasecycle.qubits.partial_trains import after_each_pulse, row_signs
 from phasecycle.qubits.sources import (
@@ -31,11 +27,15 @@ from phasecycle.qubits.sources import (
     refuse_hardware_settings,
     simulated_states,
 )
+from phasecycle.result import Result
 from phasecycle.units import format_time
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False)
-class Fidelity:
+class Fidelity(Result):
     """The effective state at each point of the sweep.
 
     Attributes:
@@ -54,7 +54,7 @@ class Fidelity:
         fidelity_by_pulse: With ``every_pulse``, F after pulses 1..m, shape (points, m).
         bloch_length_by_pulse: Likewise the length.
         interval_by_pulse: Likewise the interval, shape (points, m, 2).
-        warnings: Reasons for doubt.
+        warnings: Reasons to distrust the result.
     """
 
     time_s: Floats
@@ -72,7 +72,26 @@ class Fidelity:
     fidelity_by_pulse: Floats | None = field(default=None, repr=False)
     bloch_length_by_pulse: Floats | None = field(default=None, repr=False)
     interval_by_pulse: Floats | None = field(default=None, repr=False)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
+
+    def __str__(self) -> str:
+        corrected = self.counts is not None and self.counts.readout is not None
+        design = str(self.experiment.design).splitlines()[0]
+        lines = [
+            f"{design}, {self.source}{', readout corrected' if corrected else ''}",
+            f"at {format_time(self.time_s[-1])}, F = {self.effective_fidelity[-1]:.5f} and the "
+            f"Bloch length is {self.bloch_length[-1]:.4f}",
+        ]
+        return "\n".join([*lines, str(self.t2)] if self.t2 else lines)
+
+    def to_xarray(self) -> "xr.Dataset":
+        """F, the ends of its interval and the Bloch length, over the total time."""
+        import xarray as xr
+
+        names = ("effective_fidelity", "bloch_length", "bloch_length_stderr")
+        columns = {name: getattr(self, name) for name in names}
+        columns["low"], columns["high"] = self.interval.T
+        return xr.Dataset({k: ("time_s", v) for k, v in columns.items()}, {"time_s": self.time_s})
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values. A fidelity that is undefined is None."""
@@ -90,7 +109,7 @@ class Fidelity:
             **arrays,
             "readout_corrected": self.counts is not None and self.counts.readout is not None,
             "t2": self.t2.to_dict() if self.t2 else None,
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
         }
 
 
@@ -111,7 +130,7 @@ def fidelity(
     Args:
         experiment: The sequence, cycle and sweep. The receiver must be of signs only.
         backend: A Qiskit backend or ``SamplerV2``, or a Cirq sampler.
-        counts: ``Counts`` in all three bases, or a file of them.
+        counts: ``Counts`` in all three bases, or a file, DataFrame or dict of them.
         qubit: The physical qubit to use, or the one to pick from ``counts``.
         shots: The budget for each sweep point and basis, shared among the rows. By default the
             simulator is exact, and a backend takes 4096.
@@ -119,6 +138,9 @@ def fidelity(
         every_pulse: Also stop the train after each pulse. A backend then runs m experiments.
         model: The decay to fit, where the counts give a T2 as well.
         seed: For the built-in simulator's shots.
+
+    Returns:
+        F and the Bloch length at each total time, in arrays of shape (points,).
 
     Examples:
         >>> tables = {"sequence": {"kind": "cp", "pulses": 8}, "sweep": {"tau": "50 us"}}
@@ -139,7 +161,7 @@ def fidelity(
         if backend is None and counts is None and shots is None:
             refuse_hardware_settings(qubit, calibrate_readout)
             return _exact(train)
-        gathered = gather_counts(
+        (gathered,) = gather_counts(
             train,
             backend,
             counts,
@@ -155,10 +177,10 @@ def fidelity(
     result = measure(loaded)
     if every_pulse:
         result = _with_steps(result, [*map(measure, earlier), result])
-    if result.counts is not None and enough_for_t2:
+    if result.counts is not None and enough_for_t2 and not loaded.is_spectrum:
         t2 = fit_counts(result.counts, model)
-        doubts = tuple(f"T2: {text}" for text in t2.warnings if text not in result.warnings)
-        result = replace(result, t2=t2, warnings=result.warnings + doubts)
+        warnings = tuple(text.about("T2") for text in t2.warnings if text not in result.warnings)
+        result = replace(result, t2=t2, warnings=result.warnings + warnings)
     return result
 
 
@@ -168,28 +190,28 @@ def _ideal(experiment: Experiment) -> Floats:
 
 
 def _exact(experiment: Experiment) -> Fidelity:
-    (states, doubts), ideal = simulated_states(experiment), _ideal(experiment)
+    (states, warnings), ideal = simulated_states(experiment), _ideal(experiment)
     vectors = np.tensordot(row_signs(experiment), states, axes=1) / len(states)
     values, times = direction_fidelity(vectors, ideal), np.array(experiment.times_s)
     return Fidelity(
-        frozen(times),
-        frozen(values),
-        frozen(np.linalg.norm(vectors, axis=-1)),
-        frozen(np.column_stack([values, values])),
-        frozen(np.zeros(len(values))),
-        frozen(vectors),
-        ideal,
-        frozen((1 + states[..., 2].T) / 2),
-        "simulated",
-        experiment,
-        warnings=doubts
+        time_s=frozen(times),
+        effective_fidelity=frozen(values),
+        bloch_length=frozen(np.linalg.norm(vectors, axis=-1)),
+        interval=frozen(np.column_stack([values, values])),
+        bloch_length_stderr=frozen(np.zeros(len(values))),
+        bloch_vector=frozen(vectors),
+        ideal_vector=ideal,
+        populations=frozen((1 + states[..., 2].T) / 2),
+        source="simulated",
+        experiment=experiment,
+        warnings=warnings
         + _vanished(times[np.isnan(values)], "is zero, so its fidelity is undefined"),
     )
 
 
 def _counted(counts: Counts) -> Fidelity:
     qubit, experiment = qubit_index(counts, None), counts.experiment
-    remedy = "Measure all three, or ask for T2 alone with --t2-only (measure_t2 in Python)."
+    remedy = f"Measure all three, or ask for T2 alone with {verb('measure_t2')}."
     require_bases(counts, BASES, purpose="tomography", remedy=remedy)
     outcomes, readout = counts.outcomes[qubit], readout_of(counts, qubit)
     weights, ideal = row_signs(experiment) / experiment.cycle.rows, _ideal(experiment)
@@ -203,17 +225,17 @@ def _counted(counts: Counts) -> Fidelity:
     z = 2 * outcomes[:, :, 2, 0] / outcomes[:, :, 2].sum(axis=-1) - 1
     lost = counts.time_s[qubit][np.ptp(intervals, axis=1) == 1]
     return Fidelity(
-        counts.time_s[qubit],
-        frozen(direction_fidelity(vectors, ideal)),
-        frozen(np.linalg.norm(vectors, axis=-1)),
-        frozen(intervals),
-        frozen(np.array([_length_stderr(*pair) for pair in pairs])),
-        frozen(vectors),
-        ideal,
-        frozen((1 + readout.correct(z, 1.0)) / 2),
-        "simulated shots" if counts.simulated else "counts",
-        experiment,
-        counts,
+        time_s=counts.time_s[qubit],
+        effective_fidelity=frozen(direction_fidelity(vectors, ideal)),
+        bloch_length=frozen(np.linalg.norm(vectors, axis=-1)),
+        interval=frozen(intervals),
+        bloch_length_stderr=frozen(np.array([_length_stderr(*pair) for pair in pairs])),
+        bloch_vector=frozen(vectors),
+        ideal_vector=ideal,
+        populations=frozen((1 + readout.correct(z, 1.0)) / 2),
+        source="simulated shots" if counts.simulated else "counts",
+        experiment=experiment,
+        counts=counts,
         warnings=counts.warnings
         + _vanished(lost, "is lost in shot noise, so its fidelity says nothing. Take more shots"),
     )
@@ -225,10 +247,11 @@ def _length_stderr(vector: Floats, covariance: Floats) -> float:
     return float(np.sqrt(vector @ covariance @ vector / (vector @ vector)))
 
 
-def _vanished(times: Floats, consequence: str) -> tuple[str, ...]:
+def _vanished(times: Floats, consequence: str) -> tuple[CodedWarning, ...]:
     if not len(times):
         return ()
-    return (f"at {some(map(format_time, times), 4)} the mean Bloch vector {consequence}.",)
+    text = f"at {some(map(format_time, times), 4)} the mean Bloch vector {consequence}."
+    return (CodedWarning("no-bloch-vector", text),)
 
 
 def _with_steps(result: Fidelity, steps: list[Fidelity]) -> Fidelity:

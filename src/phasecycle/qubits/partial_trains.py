@@ -48,17 +48,18 @@ def after_each_pulse(experiment: Experiment) -> Iterator[Experiment]:
 def _stopped(experiment: Experiment, last: int, echo: float) -> Experiment:
     sequence, receiver = experiment.sequence, experiment.design.receiver_deg
     shifts = experiment.cycle.shifts_deg()[:, : last + 1]
-    # Turning all of a row's pulses alike turns its echo, which brings it to the row's own sign.
-    turn = receiver - shifts @ np.diff([0, *sequence.direct_orders(last=last)])
-    turned = ((shifts + turn[:, None]) % 360).tolist()
-    cycle = TableCycle(experiment.cycle.kind, tuple(map(tuple, turned)), tuple(receiver.tolist()))
+    # Shifting all of a row's pulses alike rotates its echo, which brings it to the row's own sign.
+    common = receiver - shifts @ np.diff([0, *sequence.direct_orders(last=last)])
+    shifted = ((shifts + common[:, None]) % 360).tolist()
+    cycle = TableCycle(experiment.cycle.kind, tuple(map(tuple, shifted)), tuple(receiver.tolist()))
     tables = {
         "sequence": {
             "kind": "custom",
             "positions": [centre / echo for centre in sequence.positions[:last]],
             "phases": sequence.phases_deg[: last + 1],
-            "pi_length": f"{experiment.timelines()[0].lengths[1]} s",
+            "pi_length": experiment.timelines()[0].lengths[1] / sequence.inversion.length,
+            "pulse": experiment.settings["sequence"].get("pulse", "rectangular"),
         },
-        "sweep": {"total_time": [f"{time * echo} s" for time in experiment.times_s]},
+        "sweep": {"total_time": [time * echo for time in experiment.times_s]},
     }
     return build_experiment(experiment.settings | tables, cycle=cycle)

@@ -1,5 +1,6 @@
 """Where counts come from: a backend, a file, or the built-in simulator."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,62 +9,74 @@ import numpy as np
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
-from phasecycle.files import PathLike
+from phasecycle.experiment.series import ExperimentSeries
+from phasecycle.messages import CodedWarning
 from phasecycle.qubits.backends.jobs import DEFAULT_SHOTS, as_qubits, build_circuits, signal_weights
-from phasecycle.qubits.counts.outcomes import (
-    BASES,
-    Counts,
-    empty_outcomes,
-    qubit_index,
-    share_shots,
-)
-from phasecycle.qubits.counts.reading import check_same_experiment, read_counts
+from phasecycle.qubits.counts.outcomes import Counts
+from phasecycle.qubits.counts.reading import CountsSource, check_same_experiment
+from phasecycle.qubits.counts.shots import BASES, empty_outcomes, qubit_index, share_shots
 
-CountsLike = Counts | PathLike
+CountsLike = Counts | CountsSource
 
 
 def gather_counts(
-    experiment: Experiment,
+    experiment: Experiment | ExperimentSeries,
     backend: Any,
-    counts: CountsLike | None,
+    counts: CountsLike | Sequence[CountsLike] | None,
     *,
     qubits: Any,
+    schedule: str = "together",
     shots: int | None,
     tomography: bool,
     calibrate_readout: bool,
     seed: int,
-) -> Counts:
-    """The counts of ``qubits``, from whichever source the user named."""
+) -> tuple[Counts, ...]:
+    """The counts of ``qubits`` at each m, from whichever source the user named."""
     if counts is not None:
         if backend is not None or shots is not None or calibrate_readout:
             raise InputError(
                 "counts hold their own shots and readout calibration. Give either counts, or a "
                 "backend, shots and calibrate_readout."
             )
-        return _chosen(_stored(experiment, counts), qubits)
+        several = list(counts) if isinstance(counts, list | tuple) else [counts]
+        if len(several) != len(experiment.members):
+            raise InputError(
+                f"there are {len(several)} sets of counts for {len(experiment.members)} number(s) "
+                "of pulses. Give one for each, in the order of the experiment."
+            )
+        return tuple(_chosen(each, qubits) for each in map(_stored, experiment.members, several))
     budget = DEFAULT_SHOTS if shots is None else shots
     if backend is not None:
-        return build_circuits(
+        ran = build_circuits(
             experiment,
             backend,
             qubits=qubits,
+            schedule=schedule,
             shots=budget,
             tomography=tomography,
             calibrate_readout=calibrate_readout,
         ).run()
+        # Qubits that took turns come back set by set.
+        return tuple(_chosen(each, qubits) for each in (ran if isinstance(ran, tuple) else [ran]))
     refuse_hardware_settings(qubits, calibrate_readout)
+    members = enumerate(experiment.members)
+    return tuple(_simulated(member, budget, tomography, seed + k) for k, member in members)
+
+
+def _simulated(experiment: Experiment, shots: int, tomography: bool, seed: int) -> Counts:
     bases = BASES if tomography else tuple(signal_weights(experiment))
-    share_shots(budget, experiment.cycle.rows)
-    states, doubts = simulated_states(experiment)
-    drawn = draw_counts(experiment, states, budget, bases, seed)
-    return replace(drawn, warnings=drawn.warnings + doubts)
+    share_shots(shots, experiment.cycle.rows)
+    states, warnings = simulated_states(experiment)
+    drawn = draw_counts(experiment, states, shots, bases, seed)
+    return replace(drawn, warnings=drawn.warnings + warnings)
 
 
-def simulated_states(experiment: Experiment) -> tuple[Floats, tuple[str, ...]]:
-    """Every row's Bloch vectors, shape (rows, points, 3), and the simulator's doubts."""
-    from phasecycle.simulation.run import row_states, simulate
+def simulated_states(experiment: Experiment) -> tuple[Floats, tuple[CodedWarning, ...]]:
+    """Every row's Bloch vectors, shape (rows, points, 3), and the warnings of that average."""
+    # Measured counts need no simulator, which is slow to import.
+    from phasecycle.simulation.states import row_states
 
-    return row_states(experiment), simulate(experiment).warnings
+    return row_states(experiment)
 
 
 def refuse_hardware_settings(qubits: Any, calibrate_readout: bool) -> None:
@@ -83,9 +96,9 @@ def draw_counts(
         raise InputError(f"seed must be zero or positive, not {seed}.")
     each, warnings = share_shots(shots, experiment.cycle.rows)
     taken = each * np.isin(BASES, bases)
-    chance = np.clip((1 + states.swapaxes(0, 1)) / 2, 0, 1)
+    p_zero = np.clip((1 + states.swapaxes(0, 1)) / 2, 0, 1)
     outcomes = empty_outcomes(experiment, 1)
-    outcomes[..., 0] = np.random.default_rng(seed).binomial(taken, chance)
+    outcomes[..., 0] = np.random.default_rng(seed).binomial(taken, p_zero)
     outcomes[..., 1] = taken - outcomes[..., 0]
     times = frozen(np.array([experiment.times_s]))
     return Counts(experiment, ("0",), times, frozen(outcomes), None, warnings, simulated=True)
@@ -93,7 +106,7 @@ def draw_counts(
 
 def _stored(experiment: Experiment, counts: CountsLike) -> Counts:
     if not isinstance(counts, Counts):
-        return read_counts(counts, experiment)
+        return Counts.load(counts, experiment)
     check_same_experiment(counts.experiment, experiment)
     return counts
 

@@ -8,8 +8,9 @@ import numpy as np
 import sympy
 
 from phasecycle.errors import InputError
-from phasecycle.experiment.model import Experiment
-from phasecycle.experiment.raster import PICOSECOND
+from phasecycle.experiment.raster import PICOSECOND, Layout
+from phasecycle.qubits.backends.cirq_moments import Timed, timed_moments
+from phasecycle.qubits.backends.crosstalk import Coupling, Group
 from phasecycle.qubits.backends.plan import (
     Piece,
     Plan,
@@ -22,40 +23,55 @@ from phasecycle.qubits.backends.plan import (
 class Builder:
     """Makes the circuit, sweep and repetitions of each piece of a plan.
 
-    Cirq states no gate lengths, so they are the experiment's, and all qubits share one timing.
+    Cirq states no gate lengths, so they are the experiment's.
     """
 
     max_circuits = None
 
-    def __init__(self, experiment: Experiment, backend: Any, qubits: Sequence[Any]) -> None:
-        self._qubits = [_qubit(qubit) for qubit in qubits]
-        self._layout = stated_layout(experiment, experiment.instrument.raster or PICOSECOND)
-        self.time_s = (self._layout.times_s,) * len(qubits)
-        self.warnings = self._layout.warnings
+    def __init__(self, group: Group, backend: Any) -> None:
+        first = next(iter(group.values()))
+        raster = first.instrument.raster or PICOSECOND
+        self._layouts = {_qubit(q): stated_layout(played, raster) for q, played in group.items()}
+        self.time_s = tuple(layout.times_s for layout in self._layouts.values())
+        warnings = [warning for layout in self._layouts.values() for warning in layout.warnings]
         if not isinstance(backend, cirq.SimulatesSamples):
-            self.warnings += unstated_lengths(experiment)
+            warnings += unstated_lengths(first)
+        self.warnings = tuple(dict.fromkeys(warnings))
 
     def build(self, plan: Plan, piece: Piece) -> tuple[cirq.Circuit, cirq.Sweep, int]:
         """The arguments of ``sampler.run_sweep``."""
         half_turns = plan.phases_deg(piece) / 180
         names = parameter_names(half_turns.shape[1], "phase")
-        moments = []
-        for name, (flip, gap) in zip(names, self._steps(piece), strict=True):
-            if flip:
+        pulses, ends = [], {}
+        for qubit, layout in self._layouts.items():
+            clock = 0
+            for name, (flip, length, gap) in zip(names, _steps(layout, piece), strict=True):
                 gate = cirq.PhasedXPowGate(phase_exponent=sympy.Symbol(name), exponent=flip / 180)
-                moments.append(cirq.Moment(gate.on_each(self._qubits)))
-            if gap:
-                moments.append(cirq.Moment(cirq.wait(q, picos=gap) for q in self._qubits))
-        moments.append(cirq.Moment(cirq.measure(*self._qubits, key=plan.tags[piece])))
-        return cirq.Circuit(moments), sweep(names, half_turns), plan.shots_per_row
+                if flip:
+                    pulses.append(Timed(clock, clock + length, gate.on(qubit)))
+                clock += length + gap
+            ends[qubit] = clock
+        readout = cirq.Moment(cirq.measure(*self._layouts, key=plan.tags[piece]))
+        circuit = cirq.Circuit([*timed_moments(pulses, ends), readout])
+        return circuit, sweep(names, half_turns), plan.shots_per_row
 
-    def _steps(self, piece: Piece) -> list[tuple[float, int]]:
-        """Each pulse's flip angle, and the picoseconds of waiting after it."""
-        if piece.basis in ("cal0", "cal1"):
-            return [(180.0 * (piece.basis == "cal1"), 0)]
-        gaps = np.rint(self._layout.seconds(self._layout.gaps[piece.point]) / PICOSECOND)
-        train = list(zip(self._layout.flips_deg.tolist(), map(int, gaps), strict=True))
-        return train if piece.basis == "z" else [*train, (90.0, 0)]
+
+def _steps(layout: Layout, piece: Piece) -> list[tuple[float, int, int]]:
+    """Each pulse's flip angle, and the picoseconds that it and the wait after it last."""
+    if piece.basis in ("cal0", "cal1"):
+        return [(180.0 if piece.basis == "cal1" else 0.0, 0, 0)]
+    lengths, gaps = (
+        np.rint(layout.seconds(ticks) / PICOSECOND).astype(int).tolist()
+        for ticks in (layout.lengths, layout.gaps[piece.point])
+    )
+    train = list(zip(layout.flips_deg.tolist(), lengths, gaps, strict=True))
+    return train if piece.basis == "z" else [*train, (90.0, lengths[0], 0)]
+
+
+def coupling(backend: Any) -> Coupling:
+    """Which qubits a device couples. A simulator does not say."""
+    graph = getattr(getattr(backend, "metadata", None), "nx_graph", None)
+    return None if graph is None else lambda a, b: graph.has_edge(_qubit(a), _qubit(b))
 
 
 def _qubit(qubit: Any) -> cirq.Qid:

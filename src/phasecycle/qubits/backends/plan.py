@@ -1,9 +1,10 @@
 """Which circuits a job holds, in which batches: all that is needed to read its results."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from phasecycle.experiment.model import Experiment, experiment_from_record
 from phasecycle.experiment.raster import Layout, lay_out
 from phasecycle.exporters.circuits import BASIS_PHASES_DEG
 from phasecycle.files import check_version, to_json
-from phasecycle.qubits.counts.outcomes import BASES, CALIBRATIONS
+from phasecycle.messages import CodedWarning, warning_record
+from phasecycle.qubits.counts.shots import BASES, CALIBRATIONS
 from phasecycle.units import format_count
 
 FORMAT = "phasecycle-qubit-job"
-FORMAT_VERSION = 1
+# Version 2 is a job of several plans. A job of one is still written as version 1.
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Plan:
     time_s: tuple[tuple[float, ...], ...]
     shots_per_row: int
     batches: tuple[tuple[Piece, ...], ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     @cached_property
     def tags(self) -> dict[Piece, str]:
@@ -72,21 +75,34 @@ class Plan:
         """The plan as JSON values."""
         return {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": 1,
             "qubits": list(self.qubits),
             "time_s": [list(times) for times in self.time_s],
             "shots_per_row": self.shots_per_row,
             "batches": [[list(astuple(piece)) for piece in batch] for batch in self.batches],
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
             "experiment": self.experiment.to_record(),
         }
 
 
-def plan_from_record(record: Any) -> Plan:
-    """The inverse of :meth:`Plan.to_record`."""
+def job_record(plans: Sequence[Plan]) -> dict[str, Any]:
+    """A job's plans as JSON values."""
+    parts = [plan.to_record() for plan in plans]
+    return {"format": FORMAT, "version": FORMAT_VERSION, "parts": parts} if parts[1:] else parts[0]
+
+
+def plans_from_record(record: Any) -> tuple[Plan, ...]:
+    """The inverse of :func:`job_record`."""
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError("this is not a saved job. Give the file that CircuitJob.save wrote.")
     check_version(record.get("version"), supported=FORMAT_VERSION, what="the job")
+    parts = record.get("parts", [record])
+    if not (isinstance(parts, list) and parts and all(isinstance(part, dict) for part in parts)):
+        raise InputError("the job is damaged (it lists no parts). Save it again.")
+    return tuple(map(_plan_from_record, parts))
+
+
+def _plan_from_record(record: dict[str, Any]) -> Plan:
     experiment = experiment_from_record(record.get("experiment"))
     try:
         plan = Plan(
@@ -95,7 +111,9 @@ def plan_from_record(record: Any) -> Plan:
             tuple(tuple(map(float, times)) for times in record["time_s"]),
             int(record["shots_per_row"]),
             tuple(tuple(Piece(*piece) for piece in batch) for batch in record["batches"]),
-            tuple(map(str, record["warnings"])),
+            tuple(
+                map(CodedWarning, record.get("warning_codes", repeat("stored")), record["warnings"])
+            ),
         )
         if np.shape(plan.time_s) != (len(plan.qubits), len(experiment.times_s)):
             raise ValueError("time_s does not match its qubits and sweep")
@@ -112,14 +130,16 @@ def stated_layout(experiment: Experiment, raster: float) -> Layout:
     return lay_out(experiment, raster=raster, half_pi_length=half_pi, closing_pulse=True)
 
 
-def unstated_lengths(experiment: Experiment) -> tuple[str, ...]:
+def unstated_lengths(experiment: Experiment) -> tuple[CodedWarning, ...]:
     """The warning for circuits that may go to hardware whose gate lengths nobody has stated."""
     if experiment.sequence.pi_length:
         return ()
-    return (
+    warning = CodedWarning(
+        "unstated-gate-lengths",
         "pi_length is 0 and the backend states no gate lengths, so on hardware each shot will be "
         "longer than stated by all its gates. Set pi_length in [sequence].",
     )
+    return (warning,)
 
 
 def parameter_names(count: int, prefix: str) -> list[str]:

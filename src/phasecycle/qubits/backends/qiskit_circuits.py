@@ -13,6 +13,8 @@ from qiskit.primitives import PrimitiveResult, PubResult
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.raster import lay_out
+from phasecycle.messages import CodedWarning
+from phasecycle.qubits.backends.crosstalk import Coupling, Group
 from phasecycle.qubits.backends.plan import (
     Piece,
     Plan,
@@ -24,7 +26,7 @@ from phasecycle.qubits.backends.qiskit_device import (
     Device,
     append_pulse,
     device_of,
-    frame_turns,
+    frame_rotations,
     own_pulses_only,
     sampler_of,
 )
@@ -51,7 +53,7 @@ class _Line:
         device.check_virtual_rz(qubit)
         half_pi, pi = (device.ticks(gate.name, qubit) for gate in self._gates.values())
         raster = self._grid * device.tick_s
-        self.warnings: list[str] = []
+        self.warnings: list[CodedWarning] = []
         if half_pi is None or pi is None:
             self.layout = stated_layout(experiment, raster)
             self.warnings += unstated_lengths(experiment) if device.has_grid else ()
@@ -67,8 +69,11 @@ class _Line:
             stated, real = experiment.sequence.pi_length, pi * device.tick_s
             if stated and not math.isclose(stated, real, rel_tol=0.01):
                 self.warnings.append(
-                    f"the backend's π pulse lasts {format_time(real)}, and is used in place of "
-                    f"pi_length = {format_time(stated)}."
+                    CodedWarning(
+                        "backend-pi-length",
+                        f"the backend's π pulse lasts {format_time(real)}, and is used in place of "
+                        f"pi_length = {format_time(stated)}.",
+                    )
                 )
         self._lengths = {90.0: half_pi, 180.0: pi}
         self.warnings += self.layout.warnings
@@ -90,11 +95,11 @@ class _Line:
 class Builder:
     """Makes the PUB of each piece of a plan."""
 
-    def __init__(self, experiment: Experiment, backend: Any, qubits: Sequence[Any]) -> None:
+    def __init__(self, group: Group, backend: Any) -> None:
         self._device = device = device_of(backend)
         size = None if device.target is None else device.target.num_qubits
         self._lines: list[_Line] = []
-        for qubit in qubits:
+        for qubit, experiment in group.items():
             if not isinstance(qubit, int | np.integer) or not 0 <= qubit < (size or 2**16):
                 raise InputError(
                     f"the backend has no qubit {qubit!r}. Give whole numbers from 0"
@@ -102,7 +107,7 @@ class Builder:
                 )
             self._lines.append(_Line(experiment, device, int(qubit)))
         # As wide as a real device, so that the index of a qubit is its physical one.
-        self._width = size if size and device.has_grid else int(max(qubits)) + 1
+        self._width = size if size and device.has_grid else int(max(group)) + 1
         self.max_circuits = device.max_circuits
         self.time_s = tuple(line.layout.times_s for line in self._lines)
         self.warnings = tuple(dict.fromkeys(w for line in self._lines for w in line.warnings))
@@ -111,8 +116,8 @@ class Builder:
 
     def build(self, plan: Plan, piece: Piece) -> tuple[QuantumCircuit, dict[Any, Any], int]:
         """The circuit, its parameters' values for each row by name, and the shots."""
-        turns = frame_turns(plan.phases_deg(piece))
-        parameters = [Parameter(name) for name in parameter_names(turns.shape[1], "turn")]
+        rotations = frame_rotations(plan.phases_deg(piece))
+        parameters = [Parameter(name) for name in parameter_names(rotations.shape[1], "turn")]
         register = ClassicalRegister(len(self._lines), plan.tags[piece])
         circuit = QuantumCircuit(self._width, name=plan.tags[piece])
         circuit.add_register(register)
@@ -122,15 +127,24 @@ class Builder:
         end = max(spans) + -max(spans) % self._device.readout_grid
         for line, train, span in zip(self._lines, trains, spans, strict=True):
             self._device.wait(circuit, line.qubit, end - span)
-            for step, turn in zip(train, parameters, strict=True):
+            for step, angle in zip(train, parameters, strict=True):
                 if step.gate is None:
-                    circuit.rz(turn, line.qubit)
+                    circuit.rz(angle, line.qubit)
                 else:
-                    append_pulse(circuit, line.qubit, step.gate, turn)
+                    append_pulse(circuit, line.qubit, step.gate, angle)
                 self._device.wait(circuit, line.qubit, step.delay)
         circuit.measure([line.qubit for line in self._lines], register)
         names = tuple(parameter.name for parameter in parameters)
-        return circuit, {names: turns}, plan.shots_per_row
+        return circuit, {names: rotations}, plan.shots_per_row
+
+
+def coupling(backend: Any) -> Coupling:
+    """Which qubits the backend couples, if it has a coupling map."""
+    target = device_of(backend).target
+    if target is None or (coupling_map := target.build_coupling_map()) is None:
+        return None
+    edges = set(map(frozenset, coupling_map.get_edges()))
+    return lambda *pair: frozenset(pair) in edges
 
 
 def run(batches: Sequence[list[Any]], backend: Any) -> list[Any]:

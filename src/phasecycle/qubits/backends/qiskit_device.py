@@ -106,7 +106,7 @@ def append_pulse(circuit: QuantumCircuit, qubit: int, gate: Any, turn: Any) -> N
         circuit.append(operation, [qubit], copy=False)
 
 
-def frame_turns(phases_deg: Any) -> Any:
+def frame_rotations(phases_deg: Any) -> Any:
     """The rz angle, in radians, before each of the pulses with these phases (..., pulses)."""
     return np.radians((180 - np.diff(phases_deg, axis=-1, prepend=0.0)) % 360 - 180)
 

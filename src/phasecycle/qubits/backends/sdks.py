@@ -1,5 +1,6 @@
 """Which SDK an object belongs to, found without importing either."""
 
+import importlib
 from types import ModuleType
 from typing import Any, Literal
 
@@ -32,3 +33,8 @@ def require_sdk(backend: Any) -> Sdk:
 def import_sdk(sdk: Sdk) -> ModuleType:
     """Import an SDK, or say how to install it."""
     return import_extra(sdk, extra=sdk, purpose=f"working with {sdk.title()} circuits")
+
+
+def circuit_adapter(sdk: Sdk) -> Any:
+    """The module that builds and runs an experiment's circuits in an SDK."""
+    return importlib.import_module(f"phasecycle.qubits.backends.{sdk}_circuits")

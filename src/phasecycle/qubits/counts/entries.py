@@ -10,7 +10,7 @@ from phasecycle.delimited import Table
 from phasecycle.delimited.headings import squash
 from phasecycle.errors import InputError, choose, some
 from phasecycle.files import check_version
-from phasecycle.qubits.counts.outcomes import BASES, CALIBRATIONS, MAX_SHOTS
+from phasecycle.qubits.counts.shots import BASES, CALIBRATIONS, MAX_SHOTS
 from phasecycle.qubits.counts.writing import FORMAT, FORMAT_VERSION
 from phasecycle.units import time_scale
 
@@ -88,7 +88,9 @@ def _columns(table: Table) -> dict[str, Any]:
         for line, basis in zip(table.cells, columns["basis"], strict=True)
     )
     table = replace(table, cells=tuple(cells))
-    columns |= {k: table.numbers(c).tolist() for k, c in found.items() if c is not None}
+    columns |= {
+        k: table.numbers(c, counts=True).tolist() for k, c in found.items() if c is not None
+    }
     if (time := table.find("time")) is not None:
         if (scale := time_scale(table.unit(time))) is None:
             raise InputError(f"{table.label(time)} has no unit of time. Head it time_s or time_us.")
@@ -98,7 +100,29 @@ def _columns(table: Table) -> dict[str, Any]:
 
 def json_contents(text: str) -> Contents:
     """Read an object with a list of ``entries``, or that list alone."""
-    document = _parse_json(text, "the file")
+    return _document_contents(_parse_json(text, "the file"))
+
+
+def memory_contents(source: Any) -> Contents:
+    """Read the JSON form as a dict, or the columns of a table from a DataFrame, Dataset or dict."""
+    import pandas as pd
+
+    if isinstance(source, Mapping) and "entries" in source:
+        return _document_contents(source)
+    if hasattr(source, "to_dataframe"):
+        source = source.to_dataframe().reset_index().query("zeros + ones > 0")
+    try:
+        return _document_contents(pd.DataFrame(source).rename(columns=str).to_dict("records"))
+    except ValueError as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(
+            f"this {type(source).__name__} holds no counts ({error}). Give the columns row, basis, "
+            "zeros and ones, and point if the sweep has several."
+        ) from None
+
+
+def _document_contents(document: Any) -> Contents:
     document = _lower_keys(document) if isinstance(document, Mapping) else {"entries": document}
     entries = document.get("entries")
     if document.get("format", FORMAT) != FORMAT or not (isinstance(entries, list) and entries):

@@ -6,7 +6,7 @@ import numpy as np
 
 from phasecycle.arrays import Floats, Ints
 from phasecycle.errors import InputError
-from phasecycle.qubits.counts.outcomes import Counts
+from phasecycle.qubits.counts.shots import Shots
 
 # The readout must tell |0⟩ from |1⟩ by this many standard errors before we divide by it.
 _LEAST_CONTRAST_SIGMAS = 5.0
@@ -69,7 +69,7 @@ class Readout:
         return slopes @ self.covariance @ slopes.swapaxes(-1, -2)
 
 
-def readout_of(counts: Counts, qubit: int) -> Readout:
+def readout_of(counts: Shots, qubit: int) -> Readout:
     """The calibration of one qubit, or a perfect readout if none was measured."""
     if counts.readout is None:
         return Readout(1.0, 0.0, np.zeros((2, 2)))

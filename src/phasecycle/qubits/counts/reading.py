@@ -1,6 +1,9 @@
 """Read a counts file, and refuse one that does not cover its experiment."""
 
+import os
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,19 +12,37 @@ from phasecycle.delimited import read_table
 from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment, experiment_from_record
-from phasecycle.files import PathLike, read_text
-from phasecycle.qubits.counts.entries import Contents, Entry, json_contents, table_contents
-from phasecycle.qubits.counts.outcomes import BASES, CALIBRATIONS, Counts, empty_outcomes
+from phasecycle.files import PathLike, mark_input, read_text
+from phasecycle.qubits.counts.entries import (
+    Contents,
+    Entry,
+    json_contents,
+    memory_contents,
+    table_contents,
+)
+from phasecycle.qubits.counts.shots import BASES, CALIBRATIONS, Shots, empty_outcomes
+
+
+class _Frame(Protocol):
+    """A DataFrame or a Dataset."""
+
+    def to_dict(self) -> Any: ...
+
+
+CountsSource = PathLike | Mapping[str, Any] | _Frame
 
 MAX_FILE_BYTES = 256 * 2**20
 # A raster moves a time by less than this factor; a wrong unit, or τ for t, by more.
 _TIME_FACTOR = 1.5
 
 
-def read_counts(path: PathLike, experiment: ExperimentLike | None) -> Counts:
+def read_counts(path: CountsSource, experiment: ExperimentLike | None) -> Shots:
     """The counts in a table or JSON file, of ``experiment`` or of the one that it records."""
-    file = Path(path)
     given = None if experiment is None else load_single(experiment)
+    if not isinstance(path, str | os.PathLike):
+        return _assemble(memory_contents(path), given)
+    file = Path(path)
+    mark_input(file)
     text = read_text(file, limit=MAX_FILE_BYTES)
     is_json = text.lstrip().startswith("{") or text.lstrip().lstrip("[").lstrip()[:1] in "{]"
     table = None if is_json and text.strip() else read_table(file)
@@ -64,7 +85,7 @@ def _describe(experiment: Experiment) -> str:
     return f"{sequence.kind}, m = {sequence.pulses}, under {experiment.cycle.kind}"
 
 
-def _assemble(contents: Contents, given: Experiment | None) -> Counts:
+def _assemble(contents: Contents, given: Experiment | None) -> Shots:
     recorded = None if contents.experiment is None else experiment_from_record(contents.experiment)
     if (experiment := given or recorded) is None:
         raise InputError("it does not record its experiment. Give the experiment or manifest too.")
@@ -89,7 +110,7 @@ def _assemble(contents: Contents, given: Experiment | None) -> Counts:
             )
         slot[:] = entry.zeros, entry.ones
     _check_complete(outcomes, readout, tuple(qubits))
-    return Counts(
+    return Shots(
         experiment,
         tuple(qubits),
         frozen(np.where(np.isnan(times), experiment.times_s, times)),
@@ -141,12 +162,11 @@ def _check_complete(outcomes: Ints, readout: Ints, qubits: tuple[str, ...]) -> N
     if missing.any():
         q, point, _, basis = np.argwhere(missing)[0]
         rows = np.flatnonzero(missing[q, point, :, basis])
-        where = f"basis {BASES[basis]} at point {point}" + f" of qubit {qubits[q]}" * (
-            len(qubits) > 1
-        )
+        whose = f" of qubit {qubits[q]}" if len(qubits) > 1 else ""
+        where = f"basis {BASES[basis]} at point {point}{whose}"
         others = missing.sum() - len(rows)
         raise InputError(
-            f"{where} lacks row{'s' * (len(rows) > 1)} {some(rows)}"
+            f"{where} lacks {'rows' if len(rows) > 1 else 'row'} {some(rows)}"
             f"{f', and {others} other entries are missing' if others else ''}. A cycle cancels "
             "nothing unless it is whole: add them."
         )

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from phasecycle.errors import InputError
-from phasecycle.files import PathLike, csv_text, to_json, write_text
-from phasecycle.qubits.counts.outcomes import BASES, CALIBRATIONS, Counts
+from phasecycle.files import PathLike, csv_text, known_suffix, to_json, write_text
+from phasecycle.qubits.counts.shots import BASES, CALIBRATIONS, Shots
 
 FORMAT = "phasecycle-counts"
 FORMAT_VERSION = 1
@@ -19,18 +18,16 @@ _COLUMNS = ("qubit", "point", "row", "basis", "zeros", "ones", "time_s")
 
 def counts_format(path: PathLike) -> str:
     """The suffix of a counts file to be written. Call it before long work."""
-    if (suffix := Path(path).suffix.lower()) not in (".csv", ".json"):
-        raise InputError(f"cannot tell the format of {path}. End its name in .csv or .json.")
-    return suffix
+    return known_suffix(path, (".csv", ".json"))
 
 
-def write_counts(counts: Counts, path: PathLike, *, overwrite: bool) -> Path:
+def write_counts(counts: Shots, path: PathLike, *, overwrite: bool) -> Path:
     """Write ``counts`` in the format that the name of ``path`` asks for."""
     text = _csv(counts) if counts_format(path) == ".csv" else to_json(counts_record(counts)) + "\n"
     return write_text(path, text, overwrite=overwrite)
 
 
-def counts_record(counts: Counts) -> dict[str, Any]:
+def counts_record(counts: Shots) -> dict[str, Any]:
     """The JSON form."""
     return {
         "format": FORMAT,
@@ -41,7 +38,7 @@ def counts_record(counts: Counts) -> dict[str, Any]:
     }
 
 
-def _entries(counts: Counts) -> Iterator[tuple[Any, ...]]:
+def _entries(counts: Shots) -> Iterator[tuple[Any, ...]]:
     for q, name in enumerate(counts.qubits):
         outcomes, times = counts.outcomes[q], counts.time_s[q].tolist()
         for point, row, basis in np.argwhere(outcomes.any(axis=-1)).tolist():
@@ -52,7 +49,7 @@ def _entries(counts: Counts) -> Iterator[tuple[Any, ...]]:
                 yield name, 0, 0, prepared, int(zeros), int(ones), 0.0
 
 
-def _csv(counts: Counts) -> str:
+def _csv(counts: Shots) -> str:
     out = io.StringIO()
     out.write(f"# phasecycle counts {FORMAT_VERSION}\n")
     if counts.simulated:

@@ -1,7 +1,7 @@
-"""Fill the idle windows of a Cirq circuit, keeping its moments and their lengths.
+"""Fill the idle windows of a Cirq circuit, keeping its timing.
 
 A moment lasts as long as its longest operation. A window is a run of moments in which a qubit
-only waits, and each pulse lies within one of them.
+only waits, and each pulse lies within one of them. A moment with pulses is cut into shorter ones.
 """
 
 from collections import Counter
@@ -17,6 +17,7 @@ import sympy
 from phasecycle.errors import InputError
 from phasecycle.experiment.raster import PICOSECOND
 from phasecycle.qubits.backends.cirq_circuits import measured_bits, sampler_of, sweep
+from phasecycle.qubits.backends.cirq_moments import Timed, timed_moments
 from phasecycle.qubits.backends.plan import parameter_names
 from phasecycle.qubits.idle.windows import Filling, IdleSettings, place_pulses, variant_phases
 from phasecycle.units import parse_time
@@ -86,20 +87,26 @@ def fill(circuit: Any, backend: Any, settings: IdleSettings, durations: Any = No
 
     names = parameter_names(len(placed) * settings.sequence.pulses, "idle_phase")
     symbols = map(sympy.Symbol, names)
-    added: list[dict[Any, Any]] = [{} for _ in circuit]
+    added: list[dict[Any, list[Timed]]] = [{} for _ in circuit]
     for qubit, moments, edges, starts, pulse in placed:
         for index, (begin, end) in zip(moments, pairwise(edges), strict=True):
-            inside = [(start, next(symbols)) for start in starts if begin <= start < end]
-            if end > begin:
-                added[index][qubit] = _slot(qubit, begin, end, inside, pulse)
+            added[index][qubit] = [
+                Timed(start - begin, start - begin + pulse, _pulse(next(symbols), qubit))
+                for start in starts
+                if begin <= start < end
+            ]
+    filled = cirq.Circuit(
+        [part for each in zip(circuit, added, strict=True) for part in _cut(*each, duration)]
+    )
     phases = variant_phases(settings, len(placed))
     return Filling(
-        cirq.Circuit(map(_merge, circuit, added)),
+        filled,
         tuple(names),
         phases.reshape(len(phases), len(names)) / 180,
         len(placed),
         len(found) - len(placed),
         sum(len(op.qubits) for op in _measurements(circuit)),
+        nested=sum(isinstance(op, cirq.CircuitOperation) for op in filled.all_operations()),
     )
 
 
@@ -135,26 +142,19 @@ def _windows(circuit: Any) -> Iterator[tuple[Any, range]]:
                 yield qubit, range(index + 1, stop)
 
 
-def _slot(qubit: Any, begin: int, end: int, pulses: list[tuple[int, Any]], length: int) -> Any:
-    """One operation that lasts from ``begin`` to ``end``: a subcircuit, if it has several parts."""
-    parts, clock = [], begin
-    for start, symbol in pulses:
-        parts += [cirq.wait(qubit, picos=start - clock)] * (start > clock)
-        parts.append(_pulse(symbol, qubit))
-        clock = start + length
-    parts += [cirq.wait(qubit, picos=end - clock)] * (end > clock)
-    return parts[0] if len(parts) == 1 else cirq.CircuitOperation(cirq.FrozenCircuit(parts))
-
-
-def _merge(moment: Any, added: dict[Any, Any]) -> Any:
-    operations = list(added.values())
+def _cut(moment: Any, added: dict[Any, list[Timed]], duration: _Durations) -> list[Any]:
+    """A moment with the pulses in ``added``, as moments that together last as long."""
+    if not added:
+        return [moment]
+    timed = [pulse for pulses in added.values() for pulse in pulses]
+    waiting = {}
     for operation in moment:
-        if added.keys().isdisjoint(operation.qubits):
-            operations.append(operation)
+        if isinstance(operation.gate, cirq.WaitGate):
+            waiting |= dict.fromkeys(operation.qubits, duration(operation))
         else:
-            others = [qubit for qubit in operation.qubits if qubit not in added]
-            operations += [cirq.wait(qubit, duration=operation.gate.duration) for qubit in others]
-    return cirq.Moment(operations)
+            timed.append(Timed(0, duration(operation), operation))
+    length = max(map(duration, moment), default=0)
+    return list(timed_moments(timed, waiting | dict.fromkeys(added, length)))
 
 
 def _measurements(circuit: Any) -> list[Any]:

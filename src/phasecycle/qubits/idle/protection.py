@@ -9,9 +9,10 @@ import numpy as np
 
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError, some
+from phasecycle.messages import CodedWarning
 from phasecycle.qubits.backends.jobs import DEFAULT_SHOTS
 from phasecycle.qubits.backends.sdks import Sdk, import_sdk, sdk_of
-from phasecycle.qubits.counts.outcomes import share_shots
+from phasecycle.qubits.counts.shots import share_shots
 from phasecycle.qubits.idle.results import (
     ProtectedResult,
     check_parities,
@@ -37,7 +38,7 @@ class ProtectedCircuit:
     rows: int
     windows: int
     skipped_windows: int
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
     _filling: Filling = field(repr=False)
     _sdk: Sdk = field(repr=False)
     _backend: Any = field(repr=False)
@@ -95,7 +96,7 @@ class ProtectedCircuit:
         return self._combine(results, _as_list(observables), ())
 
     def _combine(
-        self, results: Any, observables: list[Any], warnings: tuple[str, ...]
+        self, results: Any, observables: list[Any], warnings: tuple[CodedWarning, ...]
     ) -> ProtectedResult:
         variants = list(self._each_variant(results))
         if len(variants) != self.rows:
@@ -125,7 +126,7 @@ def protect_idle(
     sequence: str = "xx",
     pulses: int | None = None,
     max_rows: int = DEFAULT_ROWS,
-    min_window: str | None = None,
+    min_window: str | float | None = None,
     durations: Mapping[Any, Any] | None = None,
 ) -> ProtectedCircuit:
     """Fill a circuit's idle windows with a decoupling sequence, and cycle its phases.
@@ -136,8 +137,18 @@ def protect_idle(
         sequence: xx, xpxm (X then −X), cp, cpmg, udd, xy4, xy8 or xy16.
         pulses: An even number of pulses for each window. The default is the fewest.
         max_rows: The most variants. 1 gives plain decoupling with no cycle.
-        min_window: Leave windows shorter than this empty, as in ``"200 ns"``.
+        min_window: Leave windows shorter than this empty, as in ``"200 ns"`` or ``2e-7``.
         durations: For Cirq, how long gates take, keyed by their number of qubits or by gate.
+
+    Returns:
+        The circuit with its pulses, and its variants, to run and combine.
+
+    Examples:
+        >>> import cirq
+        >>> q = cirq.LineQubit(0)
+        >>> memory = cirq.Circuit(cirq.H(q), cirq.wait(q, micros=2), cirq.H(q), cirq.measure(q))
+        >>> protect_idle(memory, durations={1: 25e-9}).rows
+        4
     """
     settings = idle_settings(sequence, pulses, max_rows, min_window)
     if (sdk := sdk_of(circuit)) is None or isinstance(circuit, str):
@@ -161,12 +172,22 @@ def run_protected(
     sequence: str = "xx",
     pulses: int | None = None,
     max_rows: int = DEFAULT_ROWS,
-    min_window: str | None = None,
+    min_window: str | float | None = None,
     durations: Mapping[Any, Any] | None = None,
 ) -> ProtectedResult:
     """Protect a circuit, run it and combine it in one call.
 
     See ``protect_idle`` and ``ProtectedCircuit.run`` for the arguments.
+
+    Returns:
+        The mean over the variants: outcomes, and an expectation value for each observable.
+
+    Examples:
+        >>> import cirq
+        >>> q = cirq.LineQubit(0)
+        >>> memory = cirq.Circuit(cirq.H(q), cirq.wait(q, micros=2), cirq.H(q), cirq.measure(q))
+        >>> run_protected(memory, cirq.Simulator(), shots=64, durations={1: 25e-9}).counts
+        {'0': 64}
     """
     protected = protect_idle(
         circuit,
@@ -186,14 +207,20 @@ def idle_pass(
     sequence: str = "xx",
     pulses: int | None = None,
     max_rows: int = DEFAULT_ROWS,
-    min_window: str | None = None,
+    min_window: str | float | None = None,
     row: int | None = None,
 ) -> Any:
     """A Qiskit transpiler pass that does what ``protect_idle`` does. Run it last.
 
-    It returns variant ``row``, or by default a circuit with the phases as parameters. It sets
-    the properties ``idle_values`` (those parameters' values, as a PUB takes them), ``idle_rows``
-    and ``idle_warnings``.
+    Returns:
+        A pass that gives variant ``row``, or by default a circuit with the phases as parameters.
+        It sets the properties ``idle_values`` (those parameters' values, as a PUB takes them),
+        ``idle_rows`` and ``idle_warnings``.
+
+    Examples:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> from qiskit.transpiler import PassManager
+        >>> last_stage = PassManager([idle_pass(GenericBackendV2(2), sequence="xy4", max_rows=1)])
     """
     settings = idle_settings(sequence, pulses, max_rows, min_window)
     return _adapter("qiskit").IdlePass(backend, settings, row)

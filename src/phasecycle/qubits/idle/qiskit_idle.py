@@ -18,7 +18,7 @@ from phasecycle.qubits.backends.qiskit_device import (
     Device,
     append_pulse,
     device_of,
-    frame_turns,
+    frame_rotations,
     own_pulses_only,
     sampler_of,
 )
@@ -47,7 +47,7 @@ def fill(circuit: Any, backend: Any, settings: IdleSettings, durations: Any = No
 
     phases = variant_phases(settings, len(placed))
     # One more turn after each window restores the frame in which the circuit goes on.
-    turns = frame_turns(np.pad(phases, [(0, 0), (0, 0), (0, 1)]))
+    turns = frame_rotations(np.pad(phases, [(0, 0), (0, 0), (0, 1)]))
     names = parameter_names(turns[0].size, _PREFIX)
     names_of = dict(zip(placed, np.reshape(names, turns.shape[1:]).tolist(), strict=True))
     filled = circuit.copy_empty_like()

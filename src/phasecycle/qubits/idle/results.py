@@ -3,14 +3,19 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from phasecycle.arrays import Floats, frozen
-from phasecycle.errors import InputError
+from phasecycle.errors import InputError, some
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.qubits.counts.entries import register_counts
 from phasecycle.qubits.counts.estimates import weighted_mean
+from phasecycle.result import Result
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,7 @@ class Expectations:
 
 
 @dataclass(frozen=True, eq=False)
-class ProtectedResult:
+class ProtectedResult(Result):
     """The mean over the variants of a protected circuit.
 
     Attributes:
@@ -31,7 +36,7 @@ class ProtectedResult:
         probabilities: The mean frequency of each outcome. Empty if no counts were taken.
         counts: The sum of the variants' counts.
         rows: The number of variants.
-        warnings: Reasons for doubt.
+        warnings: Reasons to distrust the result.
     """
 
     expectation_values: Floats
@@ -39,7 +44,30 @@ class ProtectedResult:
     probabilities: Mapping[str, float] = field(repr=False)
     counts: Mapping[str, int] = field(repr=False)
     rows: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
+
+    def __str__(self) -> str:
+        pairs = zip(self.expectation_values, self.stderr, strict=True)
+        likeliest = sorted(self.probabilities.items(), key=lambda item: -item[1])
+        found = {
+            "expectation values": some(f"{value:.4f} ± {error:.4f}" for value, error in pairs),
+            "outcomes": some((f"{bits} ({share:.3f})" for bits, share in likeliest), 4),
+        }
+        lines = (f"{name}: {text}" for name, text in found.items() if text)
+        return "\n".join([f"the mean of {self.rows} variant(s)", *lines])
+
+    def to_xarray(self) -> "xr.Dataset":
+        """The outcomes if there are counts, and else the expectation values."""
+        import xarray as xr
+
+        if not self.counts:
+            columns = {"expectation_value": self.expectation_values, "stderr": self.stderr}
+            return xr.Dataset({name: ("observable", values) for name, values in columns.items()})
+        tallies = {"probability": self.probabilities, "count": self.counts}
+        return xr.Dataset(
+            {name: ("outcome", list(tally.values())) for name, tally in tallies.items()},
+            {"outcome": list(self.counts)},
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON values. An error that is not known is None."""
@@ -49,7 +77,7 @@ class ProtectedResult:
             "probabilities": dict(self.probabilities),
             "counts": dict(self.counts),
             "rows": self.rows,
-            "warnings": list(self.warnings),
+            **warning_record(self.warnings),
         }
 
 
@@ -64,7 +92,10 @@ def check_parities(observables: Sequence[Any], bits: int) -> None:
 
 
 def mean_of_counts(
-    variants: Sequence[Any], bits: int, observables: Sequence[str], warnings: tuple[str, ...]
+    variants: Sequence[Any],
+    bits: int,
+    observables: Sequence[str],
+    warnings: tuple[CodedWarning, ...],
 ) -> ProtectedResult:
     """Combine each variant's counts, and read ``observables`` such as ``"ZIZ"`` from them."""
     check_parities(observables, bits)
@@ -73,7 +104,12 @@ def mean_of_counts(
     if 0 in shots:
         raise InputError(f"row {shots.index(0)} has zero shots. Run it again.")
     if len(set(shots)) > 1:
-        warnings += ("the rows have unequal shots. Use probabilities, which weigh them equally.",)
+        warnings += (
+            CodedWarning(
+                "unequal-shots",
+                "the rows have unequal shots. Use probabilities, which weigh them equally.",
+            ),
+        )
     total: Counter[str] = Counter()
     shares: dict[str, float] = {}
     for counts, taken in zip(rows, shots, strict=True):
@@ -99,7 +135,9 @@ def _odd_shots(counts: Mapping[str, int], observable: str) -> int:
     return sum(n for outcome, n in counts.items() if (int(outcome, 2) & mask).bit_count() % 2)
 
 
-def mean_of_expectations(variants: Sequence[Any], warnings: tuple[str, ...]) -> ProtectedResult:
+def mean_of_expectations(
+    variants: Sequence[Any], warnings: tuple[CodedWarning, ...]
+) -> ProtectedResult:
     """Combine each variant's expectation values: a number, several, or ``Expectations``."""
     rows = [_expectations(row, variant) for row, variant in enumerate(variants)]
     if len({row.values.shape for row in rows}) > 1:

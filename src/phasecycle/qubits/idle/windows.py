@@ -15,8 +15,8 @@ import numpy as np
 from phasecycle.arrays import Floats, Ints
 from phasecycle.cycles.base import BinaryCycle
 from phasecycle.cycles.binary import sylvester_bits
-from phasecycle.errors import InputError, choose
-from phasecycle.qubits.counts.outcomes import positive_count
+from phasecycle.errors import InputError, choose, whole_number
+from phasecycle.messages import CodedWarning
 from phasecycle.sequences import PulseSequence, make_sequence
 from phasecycle.units import parse_time
 
@@ -38,6 +38,7 @@ class Filling:
     """A circuit whose windows are filled. Row r of ``values`` binds ``parameters`` to variant r.
 
     ``skipped`` counts the windows that were left empty, and ``bits`` is the width of an outcome.
+    ``nested`` counts the subcircuits that had to be made.
     """
 
     circuit: Any
@@ -46,10 +47,11 @@ class Filling:
     windows: int
     skipped: int
     bits: int
+    nested: int = 0
 
 
 def idle_settings(
-    sequence: str, pulses: int | None, max_rows: int, min_window: str | None
+    sequence: str, pulses: int | None, max_rows: int, min_window: str | float | None
 ) -> IdleSettings:
     """Validate the settings. Every sequence allowed multiplies to the identity."""
     kind = choose("idle sequence", sequence, _SEQUENCES, {"x+x-": "xpxm"})
@@ -63,7 +65,7 @@ def idle_settings(
         phases = [0.0, 180.0] * (built.pulses // 2)
         built = make_sequence("custom", positions=built.positions, phases_deg=phases)
     shortest = 0.0 if min_window is None else parse_time(min_window)
-    return IdleSettings(built, positive_count(max_rows, "max_rows", most=MAX_ROWS), shortest)
+    return IdleSettings(built, whole_number("max_rows", max_rows, least=1, most=MAX_ROWS), shortest)
 
 
 def variant_phases(settings: IdleSettings, windows: int) -> Floats:
@@ -83,19 +85,26 @@ def variant_phases(settings: IdleSettings, windows: int) -> Floats:
     return (shifts.reshape(-1, windows, len(own)) + own) % 360
 
 
-def filling_warnings(filling: Filling, settings: IdleSettings) -> tuple[str, ...]:
+def filling_warnings(filling: Filling, settings: IdleSettings) -> tuple[CodedWarning, ...]:
     """What the user should know of a filling."""
     rows, pulses = len(filling.values), filling.windows * settings.sequence.pulses
+    warnings = {}
     if not pulses:
-        return (
-            f"no idle window has room for {settings.sequence.pulses} pulses, so none was added.",
+        warnings["no-idle-window"] = (
+            f"no idle window has room for {settings.sequence.pulses} pulses, so none was added."
         )
     if 1 < rows < 2 * pulses:
-        return (
+        warnings["shared-columns"] = (
             f"{pulses} pulses share {rows // 2} column(s), and pairs of errors in one column do "
-            f"not cancel. max_rows={2 << sylvester_bits(pulses)} would give each its own.",
+            f"not cancel. max_rows={2 << sylvester_bits(pulses)} would give each its own."
         )
-    return ()
+    if filling.nested:
+        warnings["nested-pulses"] = (
+            f"in {filling.nested} place(s) a pulse overlaps another operation only in part, and "
+            "so sits in a subcircuit. Cirq's noise models do not look into those, and may miss "
+            "the pulse and its share of the time."
+        )
+    return tuple(CodedWarning(*each) for each in warnings.items())
 
 
 def place_pulses(

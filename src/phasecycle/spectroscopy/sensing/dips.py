@@ -12,8 +12,6 @@ from phasecycle.arrays import Floats
 FEWEST_POINTS = 7
 # In data with no noise, a dip must reach this share of the deepest, and of the signal.
 _OF_DEEPEST, _OF_SIGNAL = 0.02, 0.002
-# A dip has faded this many of its widths beyond the points at which it is half as deep.
-_MARGIN = 0.75
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -58,7 +56,12 @@ def find_dips(
     height = signal if direction == "up" else -signal
     peaks = _peaks(height, _noise(signal, errors))
     groups = _grouped(peaks, spacing, height, pulses)
-    return sorted((_shape(g, peaks, spacing, height) for g in groups), key=lambda s: s.centre)
+    outside = np.ones(len(signal), dtype=bool)
+    for peak in peaks:
+        margin = (peak.right - peak.left) / 3
+        outside[max(0, math.ceil(peak.left - margin)) : int(peak.right + margin) + 1] = False
+    outside[[0, -1]] = True
+    return sorted((_shape(g, spacing, height, outside) for g in groups), key=lambda s: s.centre)
 
 
 def _noise(signal: Floats, errors: Floats | None) -> float:
@@ -115,14 +118,7 @@ def _grouped(
     return groups
 
 
-def _shape(group: list[_Peak], peaks: list[_Peak], spacing: Floats, height: Floats) -> Shape:
-    outside, others = np.ones(len(spacing), dtype=bool), np.zeros(len(spacing), dtype=bool)
-    for peak in peaks:
-        margin = _MARGIN * (peak.right - peak.left)
-        outside[max(0, math.ceil(peak.left - margin)) : int(peak.right + margin) + 1] = False
-        others[math.ceil(peak.left) : int(peak.right) + 1] |= peak not in group
-    outside[[0, -1]] = True
-
+def _shape(group: list[_Peak], spacing: Floats, height: Floats, outside: Floats) -> Shape:
     main = group[0]
     first, last = min(peak.left for peak in group), max(peak.right for peak in group)
     points, few = np.arange(len(spacing)), max(3, round((main.right - main.left) / 2))
@@ -135,11 +131,7 @@ def _shape(group: list[_Peak], peaks: list[_Peak], spacing: Floats, height: Floa
     depth = height - background
     deepest = (gaussian_filter1d(depth, main.smoothing / 2) if main.smoothing else depth)[main.top]
     deepest = deepest if deepest > 0 else main.prominence
-    # The dip goes on for as long as it is half as deep, but not into the next one.
-    shallow = np.flatnonzero((depth < deepest / 2) | others)
-    start = shallow[shallow < first + 1].max(initial=-1)
-    stop = shallow[shallow > last - 1].min(initial=len(points))
-    between = (points > start) & (points < stop)
+    between = (points >= flanks[0][-1]) & (points <= flanks[1][0])
     core = between & (depth >= deepest / 2) | (points == main.top)
     steps = np.minimum(*(np.pad(np.diff(spacing), pad, "edge") for pad in ((0, 1), (1, 0))))
     weights = np.maximum(depth[core], 1e-9 * deepest) * steps[core]

@@ -61,7 +61,7 @@ class CycleSpectrum:
         rows: The length of the cycle.
         signal: The real part of the cycled signal, shape (spacings,).
         reference: The same without the field and the nuclei.
-        error: The standard error of ``reference − signal`` if the spins were sampled, or else 0.
+        error: How far a sampled ensemble may have moved ``signal``.
         dips: In order of spacing.
         kept: The median of ``reference``.
         averaging: The scans that measure a depth to a given precision, over those of two-step.
