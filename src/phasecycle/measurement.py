@@ -1,13 +1,16 @@
 """Labelled measured data, as every reader returns it."""
 
+from __future__ import annotations
+
+import copy
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from phasecycle.arrays import frozen
@@ -15,14 +18,16 @@ from phasecycle.files import to_json
 from phasecycle.messages import warning_record
 from phasecycle.result import Result
 
-if TYPE_CHECKING:  # A plain table is read without loading the experiment's validators.
+if TYPE_CHECKING:  # A plain table is read without these, which take a second to load.
     import pandas as pd
+    import xarray as xr
 
     from phasecycle.experiment.model import Experiment
     from phasecycle.experiment.series import ExperimentSeries
 
 # Dimensions that the analysis understands. Any other (field, phase, y, ...) is an extra axis.
 CHANNEL = "channel"  # separate signals recorded together
+QUBIT = "qubit"  # qubits that were measured in one run
 PULSES = "pulses"  # m, the number of inversion pulses
 ROW = "row"  # un-summed rows of a phase cycle, under the file's own labels (ours count from 0)
 REPEAT = "repeat"  # repeats of the same measurement, to be summed
@@ -40,6 +45,38 @@ class Axis:
     name: str
     unit: str
     values: NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class PlainArray:
+    """Values on their axes, which a measurement takes in place of a DataArray."""
+
+    values: NDArray[Any]
+    axes: tuple[Axis, ...]
+
+    @cached_property
+    def array(self) -> xr.DataArray:
+        """The same as a DataArray."""
+        return labelled(self.values, *self.axes)
+
+
+class _MadeOnUse:
+    """A field that may be given as a ``PlainArray``, and is always read as a DataArray."""
+
+    def __init__(self, *, optional: bool) -> None:
+        self.optional = optional
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, holder: object, value: object) -> None:
+        vars(holder)[self.name] = value
+
+    def __get__(self, holder: object, owner: type) -> Any:
+        if holder is None and not self.optional:
+            raise AttributeError(self.name)  # So that the dataclass has no default for it.
+        held = None if holder is None else vars(holder)[self.name]
+        return held.array if isinstance(held, PlainArray) else held
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,26 +103,29 @@ class Measurement(Result):
             - ``tau_by_name``: true if only a heading says that the axis is τ.
             - ``assumed_si``: true if arrays from Python had no unit, and were taken as seconds.
             - ``usual_time_unit``: what the instrument normally uses, where the file states none.
+            - ``usual_time_axis``: what its sweep normally is, where the file does not say.
             - ``echo_time_s``: the time from echo to echo, where the time axis runs along a train.
             - ``echo_period_s``, ``echo_count``, ``first_echo_s``: a train within each transient.
             - ``magnitude``: true if the values are absolute values, and so have a noise floor.
             - ``errors_relative``: true if ``errors`` are right only up to a common factor.
             - ``signal_channel``, ``reference_channel``: the labels of the channel that holds the
               signal, and of the one to divide it by.
+            - ``quadrature``: true if two real channels are the real and imaginary parts.
             - ``alternating``: true if channels 0 and 1 are opposite projections, to subtract.
             - ``calibration_points``, ``calibration_states``: the positions along the time axis
               that are no part of the sweep, and the state prepared at each.
             - ``scans``, ``shots``, ``receiver_gain``: settings that scale the signal.
+            - ``accumulated``: whether the values are sums over the scans and shots, or means.
             - ``scale``: the factor that the instrument took out to fit its integers.
         warnings: What was assumed or left out in reading.
     """
 
-    data: xr.DataArray
-    format: str
+    data: xr.DataArray = _MadeOnUse(optional=False)  # type: ignore[assignment]
+    format: str  # type: ignore[misc]
     files: tuple[Path, ...] = ()
-    errors: xr.DataArray | None = None
+    errors: xr.DataArray | None = _MadeOnUse(optional=True)  # type: ignore[assignment]
     time_axis: TimeAxis | None = None
-    experiment: "Experiment | None" = None
+    experiment: Experiment | None = None
     simulated: bool = False
     metadata: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -93,25 +133,43 @@ class Measurement(Result):
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of each axis."""
-        return self.data.shape
+        return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def values(self) -> NDArray[Any]:
+        """``data`` as a NumPy array. This reads the whole of a large file."""
+        return vars(self)["data"].values
+
+    @property
+    def error_values(self) -> NDArray[Any] | None:
+        """``errors`` as a NumPy array."""
+        return None if (errors := vars(self)["errors"]) is None else errors.values
 
     @property
     def axes(self) -> tuple[Axis, ...]:
         """The axes, in the order of ``shape``."""
+        if isinstance(plain := vars(self)["data"], PlainArray):
+            return plain.axes
         coordinates = (self.data[name] for name in self.data.dims)
         return tuple(Axis(str(c.name), c.attrs.get("unit", ""), c.values) for c in coordinates)
 
     @property
-    def members(self) -> tuple["Measurement", ...]:
+    def members(self) -> tuple[Measurement, ...]:
         """The measurement at each number of pulses, or itself alone if it has no such axis."""
-        if PULSES not in self.data.dims or self.data.ndim == 1:
+        if PULSES not in (axis.name for axis in self.axes) or len(self.axes) == 1:
             return (self,)
         return tuple(
             replace(self.at({PULSES: k}), metadata={**self.metadata, "pulses": int(m)})
             for k, m in enumerate(self.data[PULSES].values)
         )
 
-    def at(self, positions: Mapping[str, Any]) -> "Measurement":
+    def changed(self, **fields: Any) -> Self:
+        """A copy with other fields. Unlike ``dataclasses.replace``, it does not load xarray."""
+        other = copy.copy(self)
+        vars(other).update(fields)
+        return other
+
+    def at(self, positions: Mapping[str, Any]) -> Measurement:
         """The part at a position, or a list of positions, along each named axis."""
         errors = None if self.errors is None else self.errors.isel(positions, drop=True)
         return replace(self, data=self.data.isel(positions, drop=True), errors=errors)
@@ -125,13 +183,15 @@ class Measurement(Result):
 
     def to_xarray(self) -> xr.Dataset:
         """``signal`` and any ``error``. ``read`` takes the attributes back too."""
+        import xarray as xr
+
         about = {"metadata": to_json(self.metadata), "simulated": int(self.simulated)}
         about |= {"time_axis": self.time_axis} if self.time_axis else {}
         about |= {"experiment": json.dumps(self.experiment.to_record())} if self.experiment else {}
         errors = {} if self.errors is None else {"error": self.errors}
         return xr.Dataset({"signal": self.data, **errors}, attrs=about)
 
-    def to_dataframe(self) -> "pd.DataFrame":
+    def to_dataframe(self) -> pd.DataFrame:
         """A line for each value, in SI units. ``read`` takes the frame's ``attrs`` back too."""
         data = self.to_xarray()
         frame = data.to_dataframe(dim_order=self.data.dims).reset_index()
@@ -174,11 +234,11 @@ class MeasurementSeries(Result):
     """
 
     members: tuple[Measurement, ...]
-    experiment: "ExperimentSeries | None" = None
+    experiment: ExperimentSeries | None = None
 
     def __post_init__(self) -> None:
         members = (
-            replace(one, metadata={"pulses": one.experiment.sequence.pulses, **one.metadata})
+            one.changed(metadata={"pulses": one.experiment.sequence.pulses, **one.metadata})
             if one.experiment
             else one
             for one in self.members
@@ -217,6 +277,8 @@ class MeasurementSeries(Result):
 
     def to_xarray(self) -> xr.Dataset:
         """The lines of ``to_dataframe`` along the dimension ``point``."""
+        import xarray as xr
+
         frame = self.to_dataframe()
         units = frame.attrs.pop("units")
         columns = {
@@ -225,7 +287,7 @@ class MeasurementSeries(Result):
         }
         return xr.Dataset(columns, attrs=frame.attrs)
 
-    def to_dataframe(self) -> "pd.DataFrame":
+    def to_dataframe(self) -> pd.DataFrame:
         """A line for each value, led by its number of pulses, in SI units."""
         import pandas as pd
 
@@ -253,15 +315,10 @@ class MeasurementSeries(Result):
 Data = Measurement | MeasurementSeries
 
 
-def amended(data: Data, **changes: Any) -> Data:
-    """``data`` with the same fields replaced in each measurement."""
-    if isinstance(data, Measurement):
-        return replace(data, **changes)
-    return replace(data, members=tuple(replace(member, **changes) for member in data.members))
-
-
 def labelled(values: Any, *axes: Axis) -> xr.DataArray:
     """Attach ``axes`` to a read-only view of an array."""
+    import xarray as xr
+
     values = frozen(values.view()) if isinstance(values, np.ndarray) else values
     coordinates = {a.name: (a.name, np.asarray(a.values), {"unit": a.unit}) for a in axes}
     return xr.DataArray(values, dims=[axis.name for axis in axes], coords=coordinates)

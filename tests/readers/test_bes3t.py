@@ -79,7 +79,7 @@ def test_inspect(cli, stem):
 
 def test_echo_shapes_against_a_delay_can_be_named(tmp_path):
     path = bes3t(tmp_path / "a", [noise(2, 3)], YNAM="'Time'", YUNI="'us'")
-    assert warned(read(path), "--columns time,transient")
+    assert warned(read(path), 'columns="time,transient"')
     axes = {"time": ("s", [100e-6, 110e-6]), "transient": ("s", [100e-9, 110e-9, 120e-9])}
     assert assert_reads(path, noise(2, 3), columns="time,transient", **axes).warnings == ()
     assert "1 names were given" in refusal(path, columns="time")

@@ -38,7 +38,7 @@ def test_the_name_tells_repeats_from_rows(tmp_path):
         ("row3 copy.csv", "time_us,re,im\n1,1,1\n2,1,1\n4,1,1", "row3 copy.csv could belong"),
         ("row3.csv", "time_us,re,im\n1,1,1\n2,1,1\n5,1,1", "its time axis has other values"),
         ("row3.csv", "time_us,re,im\n1,1,1\n2,1,1", "row3.csv does not match row0.csv"),
-        ("row0.csv", "", "row0.csv: it holds no table"),
+        ("row0.csv", "", "row0.csv: it is empty"),
     ],
 )
 def test_faults_are_named(tmp_path, name, text, message):
@@ -65,7 +65,7 @@ def test_pairs_of_files_beside_their_programs(tmp_path):
         (tmp_path / f"cpmg_batch{k}.exp").write_text("begin exp")
     assert_reads(tmp_path, ROWS[:3], row=("", range(3)), time=("s", [1e-7, 1.1e-7, 1.2e-7]))
     bes3t(tmp_path / "cpmg_batch2", [ROWS[2]], ShotsPLoop=100)
-    assert "differ in shots (100.0, 50.0)" in refusal(tmp_path)
+    assert warned(read(tmp_path), "differ in their shots")
     (tmp_path / "cpmg_batch2.DSC").unlink()
     assert "cpmg_batch2.DSC" in refusal(tmp_path)
 

@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from readers import writers
 from readers.writers import noise
+from scipy.io import savemat
 
 from phasecycle import InputError, load_experiment
 from phasecycle.files import to_json
@@ -53,6 +54,10 @@ def write_specman(folder):
     writers.specman(folder / "a", streams, sweeps, {"t": "1 us logto 2 us"})
 
 
+def write_series(folder):
+    write_rows(read({2: (T, VALUES[0]), 4: (2 * T, VALUES[1])}), folder / "a.csv")
+
+
 SAVED = '{"format": "phasecycle-data", "version": 1, "columns": {"time_s": [1, 2], "real": [2, 1]}}'
 WRITERS = {
     "rows": write_rows_file,
@@ -72,6 +77,14 @@ WRITERS = {
     "npz": lambda f: np.savez_compressed(f / "a.npz", time_s=T, signal=VALUES),
     "netcdf": lambda f: xr.Dataset({"y": ("t", T)}, {"t": T}).to_netcdf(f / "a.nc", engine="scipy"),
     "saved": lambda f: (f / "a.dat").write_text(SAVED),
+    "varian": lambda f: writers.varian(f, VALUES, array="d2", d2=(3, [1, 2])),
+    "tecmag": lambda f: writers.tecmag(f / "a.tnt", VALUES, window=2, texts=["=te", "te", "1m"]),
+    "esp": lambda f: writers.esp(f / "a", VALUES, XXUN="ns", XXLB=0, XXWI=3, XYWI=1),
+    "matlab": lambda f: savemat(f / "a.mat", {"t": T, "run": {"signal": VALUES, "note": "a"}}),
+    "pycqed": lambda f: writers.pycqed(f / "a.hdf5", T, I=T, Q=T),
+    "groups": lambda f: writers.hdf5(f / "a.h5", {"time": T, "q0/y": T, "q1/y": T}),
+    "lines": lambda f: (f / "a.csv").write_text("t,1,2,3,4\nsignal,4,3,,1\nreference,5,5,5,5"),
+    "series": write_series,
     "folder": lambda f: [writers.table(f / f"row{k}.csv", "t,y", T, T) for k in range(2)],
 }
 
@@ -96,7 +109,7 @@ def mutated(draw, raw):
 @pytest.fixture(params=WRITERS)
 def originals(request, tmp_path):
     WRITERS[request.param](tmp_path)
-    assert read(tmp_path).data.size > 1
+    assert read(tmp_path).members[0].data.size > 1
     return {file: file.read_bytes() for file in sorted(tmp_path.iterdir())}
 
 
@@ -112,6 +125,7 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, originals, data):
     except InputError as error:
         assert "\n" not in str(error)
     else:
-        assert found.data.values.size == np.prod([len(axis.values) for axis in found.axes]) > 0
-        assert "null" not in to_json([axis.values for axis in found.axes if axis.unit])
+        for one in found.members:
+            assert one.values.size == np.prod([len(axis.values) for axis in one.axes]) > 0
+            assert "null" not in to_json([axis.values for axis in one.axes if axis.unit])
         to_json(found.to_dict())

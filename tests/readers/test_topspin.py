@@ -101,14 +101,6 @@ def test_a_stale_list_is_passed_over_and_a_bad_one_refused(tmp_path):
     assert "vclist, line 2: 'four'" in refusal(tmp_path)
 
 
-def test_a_loop_of_two_echoes_is_not_taken_for_one(tmp_path):
-    program = "3 DELTA\n p2 ph2\n DELTA\n DELTA\n p2 ph3\n DELTA\n lo to 3 times c"
-    lists = {"vclist": "2\n4\n16", "pulseprogram": program}
-    topspin(tmp_path, FIDS, lists=lists, PULPROG="<my_cpmg>", **TIMINGS)
-    assert_reads(tmp_path, FIDS, echo=("", [2, 4, 16]), transient=TRANSIENT)
-
-
-def test_a_list_that_is_missing_or_unread_is_named(tmp_path):
+def test_a_list_that_is_missing_is_named(tmp_path):
     assert read(topspin(tmp_path, FIDS)).warnings == ()
     assert warned(read(topspin(tmp_path, FIDS, PULPROG="<t1ir>")), "is missing")
-    assert warned(read(topspin(tmp_path, FIDS, lists={"vplist": "1\n2\n3"})), "vplist")

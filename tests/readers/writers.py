@@ -167,3 +167,83 @@ def table(path, header, *columns, separator=","):
     lines = (separator.join(map(str, line)) for line in zip(*columns, strict=True))
     path.write_text("\n".join([header, *lines] if header else lines) + "\n", encoding="utf-8")
     return path
+
+
+def varian(folder, values, *, dtype=">f4", scans=None, planned=None, **parameters):
+    """A block for each FID. Parameters are text, or (subtype, numbers): 3 is a delay, 6 a pulse."""
+    folder.mkdir(parents=True, exist_ok=True)
+    rows = interleaved(values).astype(dtype).reshape(-1, 2 * values.shape[-1])
+    status = 1 | {">i2": 0, ">i4": 4, ">f4": 8}[dtype]
+    sizes = (rows.shape[1], rows.itemsize, rows[0].nbytes, rows[0].nbytes + 28)
+    raw = struct.pack(">6i2hi", planned or len(rows), 1, *sizes, 0, status, 1)
+    for k, row in enumerate(rows):
+        raw += struct.pack(">4hi4f", 0, status, k + 1, 0, scans[k] if scans else 4, 0, 0, 0, 0)
+        raw += row.tobytes()
+    (folder / "fid").write_bytes(raw)
+    lines = []
+    for name, value in ({"comment": "5 µs", "sw": (5, [1e4]), "array": ""} | parameters).items():
+        if isinstance(value, str):
+            lines += [f"{name} 2 2 8 0 0 2 1 0 1 64", f'1 "{value}"', "0"]
+        else:
+            numbers = " ".join(map(str, [len(value[1]), *value[1]]))
+            lines += [f"{name} {value[0]} 1 14 14 14 2 1 8194 1 64", numbers, "0"]
+    (folder / "procpar").write_bytes("\n".join([*lines, ""]).encode("latin-1"))
+    return folder
+
+
+def tecmag(path, values, *, window=None, texts=()):
+    """``texts`` are those of the sequence, in their order."""
+    from nmrglue.fileio.tecmag import TNTTMAG, TNTTMG2
+
+    header = np.zeros(1, TNTTMAG)
+    header["npts"] = header["actual_npts"] = (*values.shape[::-1], 1, 1, 1)[:4]
+    header["acq_points"], header["dwell"] = window or values.shape[-1], 1e-4
+    header["actual_scans"] = 8
+    sections = {b"TMAG": header, b"DATA": values.astype("<c8"), b"TMG2": np.zeros(1, TNTTMG2)}
+    raw = b"TNT1.005" + b"".join(
+        struct.pack("<4s2I", tag, 1, part.nbytes) + part.tobytes() for tag, part in sections.items()
+    )
+    listed = b"".join(struct.pack("<2I", 0, len(text)) + text.encode() for text in texts)
+    path.write_bytes(raw + (b"PSEQ\1\0\0\0001.18 BIN" + listed if texts else b""))
+    return path
+
+
+def esp(stem, values, *, dos=True, **keys):
+    numbers = interleaved(values) if np.iscomplexobj(values) else values
+    numbers.astype("<f4" if dos else ">i4").tofile(stem.with_suffix(".spc"))
+    flags = 2 + 16 * np.iscomplexobj(values) + 4096 * (values.ndim == 2)
+    settings = {"JSS": flags, "ANZ": numbers.size} | ({"DOS": "Format"} if dos else {})
+    if values.ndim == 2:
+        settings |= {"SSX": numbers[0].size, "SSY": len(values)}
+    lines = (f"{key} {value}" for key, value in (settings | keys).items())
+    stem.with_suffix(".par").write_bytes("\r".join(lines).encode())
+    return stem.with_suffix(".spc")
+
+
+def hdf5(path, arrays, **options):
+    """``arrays`` by their paths in the file."""
+    with h5py.File(path, "w", **options) as file:
+        for name, values in arrays.items():
+            file[name] = values
+    return path
+
+
+def matlab_7_3(path, **variables):
+    hdf5(path, {k: np.atleast_2d(v).T for k, v in variables.items()}, userblock_size=512)
+    with h5py.File(path, "a") as file:
+        for name in variables:
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+    with path.open("r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    return path
+
+
+def pycqed(path, times, **results):
+    hdf5(path, {"Experimental Data/Data": np.column_stack([times, *results.values()])})
+    with h5py.File(path, "a") as file:
+        file["Experimental Data"].attrs.update(
+            sweep_parameter_names=[b"Time"],
+            sweep_parameter_units=[b"s"],
+            value_names=[name.encode() for name in results],
+        )
+    return path

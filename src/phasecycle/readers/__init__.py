@@ -1,1 +1,1 @@
-"""Readers of measured data: a module for each format, listed in ``registry``."""
+"""Readers of measured data: a module for each format, which ``recognition`` chooses among."""

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ _WORDS = {"gauss": "G", "tesla": "T", "°": "deg", "degree": "deg", "degrees": "
 _WORDS |= {"hz": "Hz", "khz": "kHz", "ghz": "GHz", "g": "G", "v": "V"}
 _LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _NO_UNIT = {"", "index", "none", "au", "arb", "arbu", "arbunits", "#", "-", "1", "count", "counts"}
+_NO_UNIT |= {"na"}
 _BY_UNIT = {"s": TIME, "T": "field", "Hz": "frequency"}
 
 _SYNONYMS = {
@@ -42,17 +44,27 @@ _SYNONYMS = {
     CHANNEL: "channel",
     PULSES: "pulses npulses npi nπ pipulses πpulses npipulses numpulses numberofpulses "
     "numberofpipulses pulsenumber pulsecount mpulses",
-    TIME: "time times t delay delays delaytime echotime evolutiontime 2tau 2τ zeit",
+    TIME: "time times t delay delays delaytime delaytimes wait waittime idletime idletimes echotime evolutiontime 2tau 2τ zeit",
 }
 _STATED: dict[TimeAxis, str] = {
     "total": "totaltime ttotal total totalevolutiontime",
-    "tau": "tau τ",
+    "tau": "tau taus τ",
     "spacing": "spacing pulsespacing interpulsespacing",
     "recovery": "recoverytime recoverydelay inversiontime",
 }
 _DIMENSIONS = {word: dim for dim, words in _SYNONYMS.items() for word in words.split()}
 _TIME_AXES = {word: kind for kind, words in _STATED.items() for word in words.split()}
 
+
+_EDGE = r"(?<![a-z\d])"
+_END = r"(?![\da-z]|[.,p]\d)"
+# XY8-4 is four blocks of eight pulses.
+_BLOCKS = re.compile(rf"{_EDGE}xy-?(4|8|16)[-_]n?[-_]?(\d{{1,4}}){_END}")
+_COUNTS = (
+    re.compile(rf"{_EDGE}(?:n|m|np|npulses|pulses)[-_=]?(\d{{1,5}}){_END}"),
+    re.compile(rf"{_EDGE}(\d{{1,5}})[-_]?pulses?(?![a-z])"),
+    re.compile(rf"{_EDGE}(?:cpmg|cp|udd|pdd|kdd)[-_]?([1-9]\d{{0,3}}){_END}"),
+)
 
 # The usual order of the dimensions. None stands for any other.
 ORDER = (CHANNEL, PULSES, None, REPEAT, ROW, TIME, ECHO, TRANSIENT)
@@ -78,6 +90,17 @@ def pulse_counts(values: Any) -> Any:
             f"the numbers of pulses must be whole, not {some(np.unique(counts), 4)}. Correct them."
         )
     return counts
+
+
+def pulses_in_name(name: str) -> int | None:
+    """The m in a file name such as ``nv_N16.dat``, ``cpmg16.csv`` or ``xy8-2.csv``."""
+    stem = PurePath(name).name.lower()
+    if blocks := _BLOCKS.search(stem):
+        found = {int(blocks[1]) * int(blocks[2])}
+    else:
+        each = ({int(number) for number in pattern.findall(stem)} for pattern in _COUNTS)
+        found = next(filter(None, each), set())
+    return (found.pop() or None) if len(found) == 1 else None
 
 
 def stated_time_axis(name: str) -> TimeAxis | None:

@@ -1,25 +1,17 @@
-"""What a reader is, and how it finds the files and settings that belong together."""
+"""How a reader finds the files and settings that belong together."""
 
 import math
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import Any
 
 from phasecycle.errors import InputError
 from phasecycle.files import decode
-from phasecycle.measurement import Data
+from phasecycle.messages import CodedWarning
 
 MAX_HEADER_BYTES = 64 * 2**20
-
-
-class Reader(Protocol):
-    """A module that reads one format."""
-
-    def claims(self, path: Path, /) -> bool:
-        """Whether the file or folder is in this format, even if damaged or incomplete."""
-
-    def read(self, path: Path, /) -> Data:
-        """The data as stored. Its errors need not name ``path``; the registry adds it."""
 
 
 def head(path: Path | None, size: int = 4096) -> bytes:
@@ -41,6 +33,16 @@ def find_file(folder: Path, name: str) -> Path | None:
         return exact
     found = (file for file in sorted(folder.iterdir()) if file.name.lower() == name.lower())
     return next((file for file in found if file.is_file()), None)
+
+
+def required(folder: Path, vendor: str, *names: str) -> Path:
+    """The first of ``names`` that is in a data set's folder."""
+    for name in names:
+        if found := find_file(folder, name):
+            return found
+    raise InputError(
+        f"the {vendor} file {' or '.join(names)} is missing. Copy the whole experiment folder."
+    )
 
 
 def partner(path: Path, suffix: str) -> Path | None:
@@ -74,6 +76,15 @@ def number(settings: Mapping[str, object], key: str, default: float | None = Non
     raise damaged(f"{key} is {str(settings[key])[:40]!r}, not a number")
 
 
+def numbers_among(settings: Mapping[str, object], names: Mapping[str, str]) -> dict[str, Any]:
+    """The settings that hold a number, perhaps before a unit, under their new ``names``."""
+    found = {}
+    for key, name in names.items():
+        with suppress(InputError):
+            found[name] = number({key: re.sub(r"\s*[a-zA-Z]+$", "", str(settings.get(key)))}, key)
+    return found
+
+
 def count(settings: Mapping[str, object], key: str, default: int | None = None) -> int:
     """A whole number of at least 1 from a header."""
     value = float(number(settings, key, default))
@@ -85,3 +96,9 @@ def count(settings: Mapping[str, object], key: str, default: int | None = None) 
 def damaged(cause: str) -> InputError:
     """The error for a file that breaks the rules of its format."""
     return InputError(f"{cause}. The file is damaged; copy it from the instrument again.")
+
+
+def stopped_early(found: int, planned: int) -> CodedWarning:
+    """The warning for a run that holds fewer FIDs than it was set up for."""
+    text = f"only {found} of the {planned} planned FIDs are there: the run stopped early."
+    return CodedWarning("stopped-early", text)

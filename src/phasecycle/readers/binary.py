@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from phasecycle.errors import InputError
 from phasecycle.units import format_count
@@ -82,25 +81,19 @@ def stored(
     return Stored(path.resolve(), kind, shape, offset, strides)
 
 
-class _OnDemand(BackendArray):
-    def __init__(self, fetch: Callable[[Key], Any], shape: tuple[int, ...], dtype: Any) -> None:
-        self.fetch, self.shape, self.dtype = fetch, shape, np.dtype(dtype)
-
-    def __getitem__(self, key: Any) -> Any:
-        support = indexing.IndexingSupport.BASIC
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._fetch)
-
-    def _fetch(self, key: Key) -> NDArray[Any]:
-        with np.errstate(invalid="ignore"):  # Widening a signalling NaN is not our fault.
-            return np.asarray(self.fetch(key), dtype=self.dtype)
-
-
 def on_demand(fetch: Callable[[Key], Any], shape: tuple[int, ...], *, is_complex: bool) -> Any:
     """Values for ``labelled``, in double precision: an array if small, and else a lazy one."""
-    source = _OnDemand(fetch, shape, complex if is_complex else float)
-    if math.prod(shape) * source.dtype.itemsize <= EAGER_BYTES:
-        return source._fetch((slice(None),) * len(shape))
-    return indexing.LazilyIndexedArray(source)
+    dtype = np.dtype(complex if is_complex else float)
+    if math.prod(shape) * dtype.itemsize <= EAGER_BYTES:
+        return _widened(fetch, dtype, (slice(None),) * len(shape))
+    from phasecycle.readers.lazy import lazy_array
+
+    return lazy_array(partial(_widened, fetch, dtype), shape, dtype)
+
+
+def _widened(fetch: Callable[[Key], Any], dtype: Any, key: Key) -> NDArray[Any]:
+    with np.errstate(invalid="ignore"):  # Widening a signalling NaN is not our fault.
+        return np.asarray(fetch(key), dtype=dtype)
 
 
 @dataclass(frozen=True)
@@ -128,15 +121,15 @@ def stacked(
     parts: Sequence[Callable[[Key], Any]], shape: tuple[int, ...], *, is_complex: bool
 ) -> Any:
     """Arrays of one ``shape``, each fetched by a function, along a new first axis."""
-
-    def fetch(key: Key) -> Any:
-        first, rest = key[0], key[1:]
-        if not isinstance(first, slice):
-            return parts[first](rest)
-        inner = np.broadcast_to(0, shape)[rest].shape
-        out = np.empty((len(parts[first]), *inner), complex if is_complex else float)
-        for k, part in enumerate(parts[first]):
-            out[k] = part(rest)
-        return out
-
+    fetch = partial(_from_parts, parts, shape, complex if is_complex else float)
     return on_demand(fetch, (len(parts), *shape), is_complex=is_complex)
+
+
+def _from_parts(parts: Sequence[Any], shape: tuple[int, ...], dtype: type, key: Key) -> Any:
+    first, rest = key[0], key[1:]
+    if not isinstance(first, slice):
+        return parts[first](rest)
+    out: Any = np.empty((len(parts[first]), *np.broadcast_to(0, shape)[rest].shape), dtype)
+    for k, part in enumerate(parts[first]):
+        out[k] = part(rest)
+    return out

@@ -1,10 +1,11 @@
-"""A folder with one file for each row, batch of rows, or repeat."""
+"""A folder with one file for each row, batch of rows, repeat, delay or number of pulses."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,26 @@ import numpy as np
 import xarray as xr
 
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import CHANNEL, REPEAT, ROW, Axis, Measurement, labelled
+from phasecycle.measurement import (
+    CHANNEL,
+    REPEAT,
+    ROW,
+    Axis,
+    Data,
+    Measurement,
+    MeasurementSeries,
+    labelled,
+)
+from phasecycle.messages import CodedWarning
 from phasecycle.readers.axes import index_axis
 from phasecycle.readers.binary import EAGER_BYTES, Key, stacked
-from phasecycle.readers.folder_members import find_members
+from phasecycle.readers.folder_members import by_pulses, data_entries, find_members
+from phasecycle.readers.folder_sweeps import find_sweep, times_in_names
 
-Read = Callable[[Path], Measurement]
+Read = Callable[[Path], Data]
 
 _REPEATS = re.compile(r"^(?!.*(?:row|batch)).*(?<![a-z])(?:scan|rep|repeat)[ _-]?\d")
-_GAINS = ("scans", "shots", "receiver_gain")
+_COUNTS = ("scans", "shots")
 
 
 @dataclass(frozen=True)
@@ -33,33 +45,77 @@ class _Trace:
     place: int | None
 
 
-def read(folder: Path, read_one: Read) -> Measurement:
-    """Stack the numbered files of ``folder``. ``read_one`` reads each."""
-    members, warnings = find_members(folder, read_one)
+def read(folder: Path, read_one: Read) -> Data:
+    """Join the data in ``folder``. ``read_one`` reads each file."""
+    groups = by_pulses(folder)
+    if not groups:
+        return _joined(data_entries(folder), read_one)
+    members = []
+    for m, entries in groups.items():
+        found = (
+            read_one(entries[0])
+            if len(entries) == 1 and entries[0].is_dir()
+            else _joined(entries, read_one)
+        )
+        member, *others = found.members
+        if others or member.metadata.get("pulses", m) != m:
+            raise InputError(
+                f"{entries[0].name} is named for {m} pulses, and states another number. Rename it."
+            )
+        members.append(member.changed(metadata={**member.metadata, "pulses": m}))
+    grouped = {entry for entries in groups.values() for entry in entries}
+    if strays := [entry.name for entry in data_entries(folder) if entry not in grouped]:
+        text = f"{some(strays)} has no number of pulses in its name, and was left out."
+        members[0] = members[0].changed(
+            warnings=(*members[0].warnings, CodedWarning("data-unused", text))
+        )
+    return MeasurementSeries(tuple(members))
+
+
+def _joined(entries: list[Path], read_one: Read) -> Data:
+    named = times_in_names(entries)
+    members, warnings = (dict.fromkeys(named), []) if named else find_members(entries, read_one)
     files = list(members)
     if len(files) == 1 and not re.search(r"row[ _-]?\d", files[0].name.lower()):
         only = read_one(files[0])
-        return replace(only, warnings=(*warnings, *only.warnings))
+        if isinstance(only, MeasurementSeries):
+            return only
+        return only.changed(warnings=(*warnings, *only.warnings))
     dim = REPEAT if _REPEATS.search(files[0].name.lower()) else ROW
-    source = _Source(dim, lru_cache(maxsize=1)(lambda file: _in_passes(read_one(file), dim)))
+    source = _Source(dim, read_one)
     first = source.open(files[0])
+    are_rows = re.search("row|batch", files[0].name.lower()) and not named
+    sweep = None if are_rows else find_sweep(files, first, named)
+    if sweep:
+        source = _Source(sweep.axis.name, read_one)
+        first = source.open(files[0])
     held: dict[Path, Any] = {}
     paths: list[Path] = []
     is_complex = False
     for file in files:
         member = source.open(file)
-        _check_alike(member, first, dim, file.name, files[0].name)
+        _check_alike(member, first, source.dim, file.name, files[0].name)
+        source.factors[file] = _factor(
+            member, first, source.dim, file.name, files[0].name, warnings
+        )
         held[file] = member.data[dim].values if dim in member.data.dims else None
         warnings += member.warnings
         paths += member.files
         is_complex |= member.data.dtype.kind == "c"
         if 16 * member.data.size * len(files) <= EAGER_BYTES:
             source.kept[file] = member
-    traces = _traces(members, held, dim, first.format, warnings)
-    return replace(
-        first,
-        data=source.join("data", traces, first, is_complex=is_complex),
-        errors=None if first.errors is None else source.join("errors", traces, first),
+    if sweep:
+        across, traces = sweep.axis, [_Trace(k, file, None) for k, file in enumerate(files)]
+        warnings += sweep.warnings
+        first = first.changed(
+            time_axis=sweep.time_axis, metadata={**first.metadata, **sweep.metadata}
+        )
+    else:
+        traces = _traces(members, held, dim, first.format, warnings)
+        across = Axis(dim, "", np.array([trace.label for trace in traces]))
+    return first.changed(
+        data=source.join("data", across, traces, first, is_complex=is_complex),
+        errors=None if first.errors is None else source.join("errors", across, traces, first),
         format=f"folder of {first.format}",
         files=tuple(paths),
         warnings=tuple(dict.fromkeys(warnings)),
@@ -71,25 +127,74 @@ class _Source:
     """The files' values. Large ones are let go once checked, and read again on demand."""
 
     dim: str
-    open: Read
+    read_one: Read
+    factors: dict[Path, float] = field(default_factory=dict)
     kept: dict[Path, Measurement] = field(default_factory=dict)
+    last: tuple[Path, Measurement] | None = None
+
+    def open(self, file: Path) -> Measurement:
+        if file in self.kept:
+            return self.kept[file]
+        if self.last is None or self.last[0] != file:
+            if isinstance(found := self.read_one(file), MeasurementSeries):
+                raise InputError(f"{file.name} holds a whole series. Read it by itself.")
+            self.last = file, _in_passes(found, self.dim)
+        return self.last[1]
 
     def join(
-        self, part: str, traces: list[_Trace], first: Measurement, *, is_complex: bool = False
+        self,
+        part: str,
+        across: Axis,
+        traces: list[_Trace],
+        first: Measurement,
+        *,
+        is_complex: bool = False,
     ) -> xr.DataArray:
         inner = [axis for axis in first.axes if axis.name != self.dim]
-        across = Axis(self.dim, "", np.array([trace.label for trace in traces]))
-        scale = first.metadata.get("scale", 1.0)
-        parts = [partial(self._fetch, part, trace, scale) for trace in traces]
+        parts = [partial(self._fetch, part, trace) for trace in traces]
         values = stacked(parts, tuple(len(axis.values) for axis in inner), is_complex=is_complex)
         array = labelled(values, across, *inner)
         return array.transpose(CHANNEL, ...) if CHANNEL in array.dims else array
 
-    def _fetch(self, part: str, trace: _Trace, scale: float, key: Key) -> Any:
-        member = self.kept.get(trace.file) or self.open(trace.file)
-        variable = getattr(member, part).variable
+    def _fetch(self, part: str, trace: _Trace, key: Key) -> Any:
+        variable = getattr(self.open(trace.file), part).variable
         variable = variable if trace.place is None else variable.isel({self.dim: trace.place})
-        return variable[key].values * (member.metadata.get("scale", 1.0) / scale)
+        return variable[key].values * self.factors[trace.file]
+
+
+def _factor(
+    member: Measurement, first: Measurement, dim: str, name: str, other: str, warnings: list[str]
+) -> float:
+    """What brings ``member`` to the scale of ``first``. Repeats are added as they are."""
+    mine, theirs = member.metadata, first.metadata
+    factor = mine.get("scale", 1.0) / theirs.get("scale", 1.0)
+    if dim == REPEAT:
+        return factor
+    accumulated = mine.get("accumulated")
+    differing = [
+        key for key in ("receiver_gain", "accumulated") if mine.get(key) != theirs.get(key)
+    ]
+    unequal = [key for key in _COUNTS if mine.get(key) != theirs.get(key)]
+    scalable = [key for key in unequal if min(mine.get(key, 0), theirs.get(key, 0)) > 0]
+    if accumulated is not False:
+        differing += [key for key in unequal if accumulated is None or key not in scalable]
+    if differing:
+        values = some(one.get(differing[0], "not recorded") for one in (mine, theirs))
+        raise InputError(
+            f"{name} does not match {other}: they differ in {differing[0]} ({values}), so their "
+            "signals cannot be brought to one scale. Measure them again with the same setting."
+        )
+    if accumulated and unequal:
+        text = f"the data sets differ in their {' and '.join(unequal)}, and were scaled to {other}."
+        warnings.append(CodedWarning("scans-scaled", text))
+        factor *= math.prod(theirs[key] / mine[key] for key in unequal)
+    elif accumulated and first.format == "qudi" and "scans" not in mine:
+        text = (
+            "the files do not record their sweeps, and their counts grow with them. They were "
+            "added as they are, which is right only if each ran for as many sweeps."
+        )
+        warnings.append(CodedWarning("scans-unknown", text))
+    return factor
 
 
 def _in_passes(member: Measurement, dim: str) -> Measurement:
@@ -104,7 +209,7 @@ def _in_passes(member: Measurement, dim: str) -> Measurement:
     axes = [*outer, index_axis(ROW, passes), replace(sweep, values=times)]
     shape = [len(axis.values) for axis in axes]
     errors = None if member.errors is None else labelled(member.errors.values.reshape(shape), *axes)
-    return replace(member, data=labelled(member.data.values.reshape(shape), *axes), errors=errors)
+    return member.changed(data=labelled(member.data.values.reshape(shape), *axes), errors=errors)
 
 
 def _check_alike(member: Measurement, first: Measurement, dim: str, name: str, other: str) -> None:
@@ -118,11 +223,6 @@ def _check_alike(member: Measurement, first: Measurement, dim: str, name: str, o
         difference = "only one of them has errors"
     elif (member.time_axis, _played(member)) != (first.time_axis, _played(first)):
         difference = "it states another experiment or time axis"
-    elif dim == ROW and (
-        gains := [key for key in _GAINS if member.metadata.get(key) != first.metadata.get(key)]
-    ):
-        found = (one.metadata.get(gains[0]) for one in (member, first))
-        difference = f"they differ in {gains[0]} ({some(found)}), so their rows would not cancel"
     if difference:
         raise InputError(
             f"{name} does not match {other}: {difference}. Keep only the files of one "
@@ -136,7 +236,7 @@ def _played(measurement: Measurement) -> object:
 
 
 def _outline(axes: Sequence[Axis]) -> str:
-    return " × ".join(f"{len(a.values)} {a.name}{f' ({a.unit})' * bool(a.unit)}" for a in axes)
+    return " × ".join(f"{len(a.values)} {a.name}{f' ({a.unit})' if a.unit else ''}" for a in axes)
 
 
 def _same_values(one: Axis, other: Axis) -> bool:
@@ -159,8 +259,11 @@ def _traces(
         # Names that say row give its number. Others, such as TopSpin's, only give the order.
         if dim == ROW and not re.search("row|batch", files[0].name.lower()):
             warnings.append(
-                f"{files[0].name} to {files[-1].name} were taken as rows of a cycle, in order. If "
-                "they are repeats, name them scan1, scan2 and so on."
+                CodedWarning(
+                    "rows-guessed",
+                    f"{files[0].name} to {files[-1].name} were taken as rows of a cycle, in order. If "
+                    "they are repeats, name them scan1, scan2 and so on.",
+                )
             )
             numbers = list(range(len(files)))
         return [_Trace(number, file, None) for number, file in zip(numbers, files, strict=True)]
@@ -170,7 +273,12 @@ def _traces(
     ):
         _consecutive(members, [len(held[file]) for file in files])
         if len(files) > 1:
-            warnings.append(f"each file counts its {dim}s from 0; they were joined in name order.")
+            warnings.append(
+                CodedWarning(
+                    "rows-guessed",
+                    f"each file counts its {dim}s from 0; they were joined in name order.",
+                )
+            )
         return [_Trace(label, *place) for label, place in enumerate(places)]
     if any(labels.dtype.kind != "i" for labels in held.values()):
         raise InputError(f"the {dim}s in its files are not whole numbers. Number them.")
@@ -202,7 +310,7 @@ def _each_once(traces: list[_Trace], what: str) -> list[_Trace]:
             "named scan1, scan2 and so on."
         )
     gaps = [
-        f"{a.label + 1}{f' to {b.label - 1}' * (b.label - a.label > 2)} (after {a.file.name})"
+        f"{a.label + 1}{f' to {b.label - 1}' if b.label - a.label > 2 else ''} (after {a.file.name})"
         for a, b in pairwise(traces)
         if b.label - a.label > 1
     ]

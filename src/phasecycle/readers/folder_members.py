@@ -6,22 +6,54 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import Measurement
+from phasecycle.measurement import Data
+from phasecycle.messages import CodedWarning
 from phasecycle.readers import base
+from phasecycle.readers.axes import pulses_in_name
 
 # Of a pair, the header stands for its data file, so that either half alone is noticed.
 _PARTNERS = {".dta": ".DSC", ".d01": ".exp"}
-_DATA = re.compile(r"\.(csv|tsv|txt|dat|asc|xlsx|dps|dsc|epr|np[yz]|h5|hdf5|nc|[1-4]d)")
+_DATA = re.compile(r"\.(csv|tsv|txt|dat|asc|xlsx|dps|dsc|epr|np[yz]|h5|hdf5|nc|[1-4]d|mat|tnt|spc)")
 _NOTES = re.compile(r"[.~]|(?:manifest|readme|notes?|licen[cs]e|log)(?![a-z])", re.IGNORECASE)
 _TIME_STAMP = re.compile(r"^\d{6,8}[-_]\d{4,6}(?:-\d+)?")
+_PULSES = re.compile(r"(?<![a-z\d])m\d+(?![a-z\d])")
 _NAMED_NUMBER = re.compile(r"(?:row|batch|trace|step|scan|rep|repeat|run)s?[ _-]?(\d+)")
 
 
+def data_entries(folder: Path) -> list[Path]:
+    """The files and instruments' folders in ``folder`` that may hold data."""
+    return [entry for entry in sorted(folder.iterdir()) if _may_be_data(entry)]
+
+
+def by_pulses(folder: Path) -> dict[int, list[Path]]:
+    """The entries of each m, if the names in ``folder`` make a series: ``cpmg_m8_batch0``."""
+    entries = [e for e in sorted(folder.iterdir()) if _may_be_data(e) or _holds_data(e)]
+    groups = defaultdict(list)
+    for entry in entries:
+        if m := pulses_in_name(entry.name):
+            groups[m].append(entry)
+    explicit = all(_PULSES.search(own[0].name.lower()) for own in groups.values())
+    # cpmg_1, cpmg_2 and cpmg_3 are more likely rows or repeats than numbers of pulses.
+    counting = len(groups) > 1 and max(groups) - min(groups) < len(groups)
+    others = [e for e in entries if not pulses_in_name(e.name)]
+    if any(map(_has_number, others)) and not explicit:
+        return {}
+    if len(groups) > 1 and (explicit or not counting):
+        return dict(sorted(groups.items()))
+    alone = len(groups) == len(entries) == 1 and _holds_data(entries[0])
+    return dict(groups) if alone else {}
+
+
+def _holds_data(entry: Path) -> bool:
+    """A plain folder that is named for its m, and holds that member's batches."""
+    named = entry.is_dir() and not _NOTES.match(entry.name) and pulses_in_name(entry.name)
+    return bool(named and not _may_be_data(entry) and data_entries(entry))
+
+
 def find_members(
-    folder: Path, read_one: Callable[[Path], Measurement]
+    entries: list[Path], read_one: Callable[[Path], Data]
 ) -> tuple[dict[Path, int | None], list[str]]:
     """The data files in order, each with its number, and warnings about any left out."""
-    entries = [entry for entry in sorted(folder.iterdir()) if _may_be_data(entry)]
     families = defaultdict(list)
     for entry in entries:
         suffix = _PARTNERS.get(entry.suffix.lower(), entry.suffix).lower()
@@ -42,7 +74,7 @@ def find_members(
             "name differs. Move it away, or name all the files alike."
         )
     left_out = f"{some(file.name for file in strays)} has no number, and was left out."
-    return _numbered(series), [left_out] * bool(strays)
+    return _numbered(series), [CodedWarning("data-unused", left_out)] if strays else []
 
 
 def _may_be_data(entry: Path) -> bool:
@@ -51,7 +83,8 @@ def _may_be_data(entry: Path) -> bool:
         return False
     if entry.is_dir():
         return any(
-            base.find_file(entry, name) for name in ("acqu", "acqus", "ser", "fid", "acqu.par")
+            base.find_file(entry, name)
+            for name in ("acqu", "acqus", "ser", "fid", "acqu.par", "procpar")
         )
     if suffix == ".exp":
         return "[sweep]" in base.head_text(entry, 2**16)
@@ -70,7 +103,7 @@ def _has_number(entry: Path) -> bool:
     return bool(re.search(r"\d", _stem(entry)))
 
 
-def _reads(file: Path, read_one: Callable[[Path], Measurement]) -> bool:
+def _reads(file: Path, read_one: Callable[[Path], Data]) -> bool:
     try:
         read_one(file)
     except InputError:
@@ -78,7 +111,7 @@ def _reads(file: Path, read_one: Callable[[Path], Measurement]) -> bool:
     return True
 
 
-def _unrelated(entries: list[Path], read_one: Callable[[Path], Measurement]) -> list[Path]:
+def _unrelated(entries: list[Path], read_one: Callable[[Path], Data]) -> list[Path]:
     """Files that form no series: those that can be read, or else the one whose fault to tell."""
     if len(entries) == 1:
         return entries

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice, product
+from itertools import compress, islice, product
 
 import numpy as np
 
@@ -54,8 +54,13 @@ def without_gaps(found: Measurement, where: str) -> Measurement:
         raise InputError(f"{where} has no value, which leaves no whole point. Fill the gaps.")
     left_out = f"that {sweep} was left out for every {combined[-1]}" if combined else "was left out"
     warning = CodedWarning("empty-cells", f"{where} has an empty or NaN value, and {left_out}.")
-    kept = found.at({sweep: np.flatnonzero(~lost.values)})
-    return replace(kept, warnings=(*found.warnings, warning))
+    kept, metadata = np.flatnonzero(~lost.values), dict(found.metadata)
+    if marked := metadata.get("calibration_points"):
+        left = np.isin(marked, kept)
+        metadata["calibration_points"] = np.searchsorted(kept, marked).tolist()
+        for key in metadata.keys() & {"calibration_points", "calibration_states"}:
+            metadata[key] = list(compress(metadata[key], left))
+    return found.at({sweep: kept}).changed(metadata=metadata, warnings=(*found.warnings, warning))
 
 
 def fills_grid(keys: Sequence[Axis]) -> bool:

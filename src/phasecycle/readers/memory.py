@@ -1,40 +1,42 @@
 """Data that are already in Python: arrays, dicts, DataFrames and xarray's objects, in SI units."""
 
+from __future__ import annotations
+
 import json
+import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Integral, Number
 from os import PathLike as OsPath
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 
 from phasecycle.errors import InputError
 from phasecycle.files import PathLike
 from phasecycle.measurement import PULSES, TIME, TRANSIENT, Data, Measurement, MeasurementSeries
 from phasecycle.messages import CodedWarning, option
 from phasecycle.readers.axes import pulse_counts
+from phasecycle.readers.generic.array_sets import collect
 from phasecycle.readers.generic.columns import ERROR, SIGNAL, describe_heading
-from phasecycle.readers.generic.named_arrays import Array, assemble, from_values, from_variable
+from phasecycle.readers.generic.named_arrays import Array, from_values, from_variable
 from phasecycle.readers.generic.rows import restored, restored_series
 from phasecycle.result import Result
 
-Source = (
-    PathLike
-    | Result
-    | xr.DataArray
-    | xr.Dataset
-    | pd.DataFrame
-    | pd.Series
-    | np.ndarray
-    | Mapping[Any, Any]
-    | tuple[Any, ...]
-)
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_Labelled: TypeAlias = Union["xr.DataArray", "xr.Dataset", "pd.DataFrame", "pd.Series"]
+Source: TypeAlias = PathLike | Result | np.ndarray | Mapping[Any, Any] | Sequence[Any] | _Labelled
 
 _SI_UNITS = {TIME: "s", TRANSIENT: "s", "frequency": "Hz", "field": "T"}
+
+
+def _is(source: object, module: str, name: str) -> bool:
+    """``isinstance``, without loading a library that the caller has not."""
+    return isinstance(source, getattr(sys.modules.get(module), name, ()))
 
 
 def is_one_source(source: object) -> bool:
@@ -46,7 +48,7 @@ def is_one_source(source: object) -> bool:
     if isinstance(first, list | tuple | range):
         return bool(first) and isinstance(first[0], Number)
     # A column of a frame or a coordinate is a line of times. A labelled signal is a whole source.
-    if isinstance(first, xr.DataArray):
+    if _is(first, "xarray", "DataArray"):
         return first.ndim == 1 and (first.name in first.coords or not first.coords)
     return isinstance(first, Number) or getattr(first, "ndim", 0) == 1
 
@@ -60,9 +62,9 @@ def read(source: Any, names: Sequence[str] | None = None) -> Data:
     source = source.to_xarray() if isinstance(source, Result) else source
     if isinstance(source, Mapping) and (parts := _by_pulses(source)):
         return MeasurementSeries(tuple(_member(m, part, names) for m, part in parts.items()))
-    positional = isinstance(source, list | tuple) and names is None
-    found = assemble(_arrays(source, names), names, format="arrays")
     about = getattr(source, "attrs", {})
+    positional = isinstance(source, list | tuple) and names is None
+    found = collect(_arrays(source, names), names, about, format="arrays")
     if "members" in about and "pulses" in about:
         facts = [_facts(one) for one in json.loads(about["members"])]
         return restored_series([_in_si(member) for member in found.members], facts)
@@ -83,7 +85,7 @@ def _facts(about: Mapping[str, Any]) -> dict[str, Any]:
 
 def _by_pulses(source: Mapping[Any, Any]) -> dict[int, Any]:
     """The data of each m, from ``{m: data}`` or from lists with an entry for each m."""
-    if isinstance(source, xr.Dataset):
+    if _is(source, "xarray", "Dataset"):
         return {}
     if all(isinstance(key, Integral) for key in source):
         return (
@@ -119,18 +121,18 @@ def _member(pulses: int, source: Any, names: Sequence[str] | None) -> Measuremen
             raise InputError("the data state another number of pulses. Correct one of the two.")
     except InputError as error:
         raise InputError(f"at m = {pulses}: {error}") from None
-    return replace(first, metadata={**first.metadata, "pulses": pulses})
+    return first.changed(metadata={**first.metadata, "pulses": pulses})
 
 
 def _arrays(source: Any, names: Sequence[str] | None) -> list[Array]:
-    if isinstance(source, pd.Series):
+    if _is(source, "pandas", "Series"):
         source = source.rename(_signal_name(source.name)).to_frame()
-        source = source if isinstance(source.index, pd.RangeIndex) else _timed(source)
-    if isinstance(source, xr.DataArray):
+        source = source if _is(source.index, "pandas", "RangeIndex") else _timed(source)
+    if _is(source, "xarray", "DataArray"):
         source = source.to_dataset(name=_signal_name(source.name))
-    if isinstance(source, xr.Dataset):
+    if _is(source, "xarray", "Dataset"):
         return [from_variable(str(name), variable) for name, variable in source.variables.items()]
-    if isinstance(source, pd.DataFrame):
+    if _is(source, "pandas", "DataFrame"):
         return _frame_arrays(source)
     if isinstance(source, Mapping):
         return [from_values(str(name), values) for name, values in source.items()]

@@ -1,6 +1,7 @@
-"""Choose the reader for a file or folder by what is in it."""
+"""Read any source: hand it to the reader of its format, which is loaded only then."""
 
-from collections.abc import Callable, Sequence
+import importlib
+from collections.abc import Sequence
 from functools import partial
 from os import PathLike as OsPath
 from pathlib import Path
@@ -11,39 +12,24 @@ from phasecycle.errors import InputError
 from phasecycle.files import mark_input
 from phasecycle.measurement import Data
 from phasecycle.messages import option
-from phasecycle.readers import folder, memory
-from phasecycle.readers.base import Reader
-from phasecycle.readers.generic import hdf5, netcdf, numpy_files, saved, tabular
-from phasecycle.readers.memory import Source
-from phasecycle.readers.vendor import bes3t, ciqtek, minispec, prospa, qudi, specman, topspin
+from phasecycle.readers import memory
+from phasecycle.readers.recognition import FOLDER, TABLE, recognise
 
-# The first to claim a path reads it. A file that none claims is taken for a table.
-READERS: tuple[Reader, ...] = (
-    numpy_files,
-    hdf5,
-    netcdf,
-    saved,
-    bes3t,
-    specman,
-    topspin,
-    ciqtek,
-    qudi,
-    prospa,
-    minispec,
+# A reader is a module with a function read(path). These formats do not always say what their
+# columns or axes are, so theirs also takes the user's names.
+_TAKE_NAMES = (
+    "generic.numpy_files",
+    "generic.hdf5",
+    "generic.netcdf",
+    "generic.matlab",
+    "vendor.bes3t",
+    TABLE,
 )
-# Formats that do not always say what their columns or axes are, so that the user may.
-_NAMED_BY_USER: dict[Reader, Callable[[Path, list[str]], Data]] = {
-    numpy_files: numpy_files.read,
-    hdf5: hdf5.read,
-    netcdf: netcdf.read,
-    bes3t: bes3t.read,
-    prospa: tabular.read,
-    minispec: tabular.read,
-    qudi: tabular.read,
-}
+# Given names, these are read as the plain tables that they also are.
+_ALSO_TABLES = ("vendor.prospa", "vendor.minispec", "vendor.qudi")
 
 
-def read(path: Source, *, columns: str | Sequence[str] | None = None) -> Data:
+def read(path: memory.Source, *, columns: str | Sequence[str] | None = None) -> Data:
     """Read a measurement as it is stored, with its axes in SI units.
 
     Args:
@@ -90,13 +76,12 @@ def read(path: Source, *, columns: str | Sequence[str] | None = None) -> Data:
 
 
 def _read(path: Path, names: list[str] | None) -> Data:
-    reader = next((reader for reader in READERS if reader.claims(path)), None)
-    if reader is None and path.is_dir():
-        return folder.read(path.resolve(), partial(read, columns=names))
-    if reader is None:
-        return tabular.read(path, names)
-    if names is None:
-        return reader.read(path)
-    if reader not in _NAMED_BY_USER:
+    format = recognise(path)
+    if names is not None and format in _ALSO_TABLES and path.is_file():
+        format = TABLE
+    reader = importlib.import_module(f"phasecycle.readers.{format}")
+    if format == FOLDER:
+        return reader.read(path.resolve(), partial(read, columns=names))
+    if names is not None and format not in _TAKE_NAMES:
         raise InputError(f"this format names its own axes. Leave out {option('columns')}.")
-    return _NAMED_BY_USER[reader](path, names)
+    return reader.read(path) if names is None else reader.read(path, names)

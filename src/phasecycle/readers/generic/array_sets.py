@@ -162,7 +162,7 @@ def _side_by_side(
         raise InputError(f"{some(found)} each hold a series. Save one in a file of its own.")
     if problems:
         text = f"{some(problems)} holds no signal that could be read, and was left out."
-        warning = CodedWarning("arrays-unused", text)
+        warning = CodedWarning("data-unused", text)
         members = {k: one.changed(warnings=(*one.warnings, warning)) for k, one in members.items()}
     if len(found) == 1:
         return next(iter((members or found).values()))

@@ -19,13 +19,14 @@ from phasecycle.units import parse_time, time_scale
 
 REAL, IMAG, SIGNAL, ERROR, SHOTS, SKIP = "real", "imag", "signal", "error", "shots", "skip"
 
-REFERENCE = "reference"
+REFERENCE, CALIBRATION = "reference", "calibration"
 
 _WORDS = {
     REAL: "real re realpart inphase realteil",
     IMAG: "imag im imaginary imagpart imaginarypart quadrature imaginärteil",
     ERROR: "error errors err yerr dy sigma σ std stdev stddev stderr sd se sem uncertainty",
     SHOTS: "shots nshots numshots averages navg nscans",
+    CALIBRATION: "cal calibration calpoint calibrationpoint iscal iscalibration iscalpoint",
     SKIP: "skip index idx # no nr point fit fitted model residual residuals note notes comment",
     SIGNAL: "signal amplitude intensity value data y probability population p1 coherence "
     "contrast magnitude integral area counts sig abs modulus",
@@ -171,6 +172,8 @@ def guess_headings(table: Table) -> tuple[Table, tuple[str, ...]]:
         names = ["index", TIME, SIGNAL]
     elif (values[2] < 0).any() and not (is_index(values[0]) and _is_rising(values[1])):
         names = [TIME, REAL, IMAG]
+    elif _is_scatter(values[2], values[1]):
+        names = [TIME, SIGNAL, ERROR]
     else:
         raise InputError(
             "its three columns have no headings, and could be time, real, imaginary; or time, "
@@ -178,6 +181,15 @@ def guess_headings(table: Table) -> tuple[Table, tuple[str, ...]]:
         )
     taken = f"the columns have no headings, and were taken as {', '.join(names)}. {how_to_name()}"
     return rename(table, names), (CodedWarning("columns-guessed", taken),)
+
+
+def _is_scatter(errors: Floats, signal: Floats) -> bool:
+    """Whether ``errors`` are steady, and of the size of the noise in ``signal``."""
+    if len(signal) < 16 or errors.min() <= 0:
+        return False
+    noise = 0.6 * np.median(np.abs(np.diff(signal, 2)))  # σ, if it is Gaussian
+    steady = np.median(np.abs(np.diff(errors))) < 0.3 * noise
+    return bool(steady and noise / 4 < np.median(errors) < 4 * noise)
 
 
 def is_index(values: Floats) -> bool:

@@ -1,6 +1,7 @@
-"""HDF5 files: Quantify data sets, netCDF-4, and plain named arrays."""
+"""HDF5 files: Quantify and PycQED data sets, netCDF-4, and named arrays in any groups."""
 
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -12,32 +13,36 @@ import numpy as np
 from phasecycle.errors import InputError, import_extra
 from phasecycle.measurement import Data
 from phasecycle.readers import base
-from phasecycle.readers.binary import Key
-from phasecycle.readers.generic.named_arrays import Array, assemble
-from phasecycle.readers.vendor import quantify
+from phasecycle.readers.binary import EAGER_BYTES, Key
+from phasecycle.readers.generic.array_sets import collect
+from phasecycle.readers.generic.named_arrays import Array
+from phasecycle.readers.vendor import pycqed, quantify
 
-_MAGIC = b"\x89HDF\r\n\x1a\n"
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _BEST_COMPRESSION = 1100  # a little above the most that deflate can reach
-
-
-def claims(path: Path) -> bool:
-    """A file with HDF5's signature, or with its extension and so damaged."""
-    if base.head(path, 8) == _MAGIC:
-        return True
-    return path.is_file() and path.suffix.lower() in (".h5", ".hdf5")
+_MOST_OBJECTS = 20_000
 
 
 def read(path: Path, names: Sequence[str] | None = None) -> Data:
-    """The arrays at the top of the file. ``names`` says what the signal's dimensions are."""
+    """The signal among the arrays of the file. ``names`` says what its dimensions are."""
     with _opened(path) as file:
-        attributes = _attributes(file)
-        datasets = dict(_datasets(file, path))
-        arrays = [_array(path.resolve(), name, dataset) for name, dataset in datasets.items()]
-        labels = {name: _attributes(dataset) for name, dataset in datasets.items()}
-    if quantify.is_dataset(arrays):
-        return quantify.arrange(arrays, labels, attributes, path)
-    return assemble(arrays, names, format="hdf5", files=(path,))
+        if hasattr(group := _hard_linked(file, pycqed.GROUP), "keys"):
+            for array in _arrays(group, path):
+                if array.name == "Data":
+                    return pycqed.arrange(array, dict(group.attrs), path)
+        if "Step list" in file and "Log list" in file:
+            raise InputError("it is a Labber log, and that format is not read. Export it as text.")
+        about, arrays = _attributes(file), list(_arrays(file, path))
+    top = [array for array in arrays if not array.group]
+    if quantify.is_dataset(top):
+        return quantify.arrange(top, about, path)
+    return collect(arrays, names, about, format="hdf5", files=(path,))
+
+
+def list_arrays(path: Path) -> list[Array]:
+    """The arrays in all groups of the file, which stay on disk until they are asked for."""
+    with _opened(path) as file:
+        return list(_arrays(file, path))
 
 
 @contextmanager
@@ -48,51 +53,84 @@ def _opened(path: Path) -> Iterator[Any]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, OverflowError) as error:
+        if "already open" in str(error):
+            raise InputError("another program has it open for writing. Close it there.") from None
         raise base.damaged(f"it is not a whole HDF5 file ({error!r:.100})") from None
 
 
-def _datasets(file: Any, path: Path) -> Iterator[tuple[str, Any]]:
-    """Only data that lie in this file: HDF5 can also link to other files."""
-    for name in file:
-        if type(file.get(name, getlink=True)).__name__ != "HardLink":
-            continue
-        item = file[name]
-        if not getattr(item, "shape", None) or item.external or item.is_virtual:
-            continue
-        most = path.stat().st_size * (_BEST_COMPRESSION if item.compression else 1)
-        if _attributes(item).get("NAME", "").startswith(_BARE_DIMENSION):
-            continue
-        if math.prod(item.shape) * item.dtype.itemsize > most:
-            raise base.damaged(f"{name!r} claims a shape of {item.shape}, more than the file holds")
-        yield name, item
+def _hard_linked(group: Any, name: str) -> Any:
+    """Only what lies in this file: HDF5 can also link to other files."""
+    return group[name] if type(group.get(name, getlink=True)).__name__ == "HardLink" else None
+
+
+def _arrays(top: Any, path: Path) -> Iterator[Array]:
+    groups, seen = [top], {top.id}
+    for group in groups:
+        for item in (_hard_linked(group, name) for name in group if name[:1] != "#"):
+            if item is None or item.id in seen:
+                continue
+            seen.add(item.id)
+            if len(seen) > _MOST_OBJECTS:
+                raise InputError(f"it holds over {_MOST_OBJECTS:,} objects. Save the data apart.")
+            if hasattr(item, "keys"):
+                groups.append(item)
+            elif _holds_values(item, path):
+                yield _array(path.resolve(), item)
+
+
+def _holds_values(item: Any, path: Path) -> bool:
+    if getattr(item, "shape", None) is None or item.external or item.is_virtual:
+        return False
+    if _attributes(item).get("NAME", "").startswith(_BARE_DIMENSION):
+        return False
+    plist = item.id.get_create_plist()
+    filters = [plist.get_filter(k)[0] for k in range(plist.get_nfilters())]
+    if missing := [code for code in filters if not sys.modules["h5py"].h5z.filter_avail(code)]:
+        raise InputError(
+            f"{item.name} is compressed with HDF5 filter {missing[0]}, which h5py lacks. Import "
+            "hdf5plugin first, or save the file with gzip compression."
+        )
+    most = path.stat().st_size * (_BEST_COMPRESSION if filters else 1)
+    # Points that were set aside and never measured take no room in the file.
+    if math.prod(item.shape) * item.dtype.itemsize > max(most, EAGER_BYTES):
+        raise InputError(
+            f"{item.name} has the shape {item.shape}, far more than the file holds. Save only "
+            "the part that was measured."
+        )
+    return True
 
 
 def _attributes(item: Any) -> dict[str, str]:
     """Attributes of one word or number, as text. Quantify wraps them in JSON's quotes."""
     found = {}
     for key in item.attrs:
-        if key not in ("DIMENSION_LIST", "REFERENCE_LIST") and np.size(item.attrs[key]) == 1:
+        stored = item.attrs.get_id(key)
+        if key not in ("DIMENSION_LIST", "REFERENCE_LIST") and stored.shape in ((), (1,)):
             value = np.ravel(item.attrs[key])[0]
             text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
             found[key] = text.strip('"')
     return found
 
 
-def _array(path: Path, name: str, dataset: Any) -> Array:
+def _array(path: Path, dataset: Any) -> Array:
+    group, _, name = dataset.name.strip("/").rpartition("/")
     attributes = _attributes(dataset)
     if dataset.is_scale:
         dims = [name]
     else:
-        dims = [Path(dim[0].name).name for dim in dataset.dims if len(dim)]
-    is_text = dataset.dtype.kind in "OS"
+        dims = [dim[0].name.rpartition("/")[2] if len(dim) else dim.label for dim in dataset.dims]
+        dims = list(filter(None, dims))
+    is_text = sys.modules["h5py"].check_string_dtype(dataset.dtype) is not None
     return Array(
         name,
         dataset.shape,
         np.dtype("U") if is_text else dataset.dtype,
-        partial(_fetch, path, name, is_text),
+        partial(_fetch, path, dataset.name, is_text),
         tuple(dims) if len(dims) == dataset.ndim else (),
         attributes.get("units", attributes.get("unit", "")),
+        group,
+        attributes,
     )
 
 

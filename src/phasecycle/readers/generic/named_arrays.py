@@ -1,7 +1,7 @@
 """A measurement from a set of named arrays, as files of arrays and Python hold them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -17,6 +17,7 @@ from phasecycle.measurement import (
     CHANNEL,
     ECHO,
     PULSES,
+    QUBIT,
     ROW,
     TIME,
     TRANSIENT,
@@ -58,6 +59,8 @@ class Array:
     fetch: Callable[[Key], Any] = field(repr=False)
     dims: tuple[str, ...] = ()
     unit: str = ""
+    group: str = ""  # the group or structure that holds it
+    about: Mapping[str, str] = field(default_factory=dict)  # its attributes
 
     @cached_property
     def column(self) -> Column:
@@ -80,7 +83,8 @@ def from_values(name: str, values: Any, dims: Sequence[str] = (), unit: str = ""
 def from_variable(name: str, variable: Any) -> Array:
     """A variable of xarray's, with its dimensions and its unit."""
     unit = str(variable.attrs.get("units", variable.attrs.get("unit", "")))
-    return from_values(name, variable.values, [str(dim) for dim in variable.dims], unit)
+    array = from_values(name, variable.values, [str(dim) for dim in variable.dims], unit)
+    return replace(array, about={str(key): str(value) for key, value in variable.attrs.items()})
 
 
 def assemble(arrays: Sequence[Array], names: Sequence[str] | None = None, **fields: Any) -> Data:
@@ -164,9 +168,7 @@ def _as_table(arrays: list[Array], names: Sequence[str] | None) -> Table | None:
     if not arrays or not 0 < max(math.prod(a.shape) for a in arrays) <= _MOST_TABLE_VALUES:
         return None
     first = arrays[0]
-    if first.dtype.names and len(arrays) == len(first.shape) == 1:
-        return array_table({key: first.whole()[key] for key in first.dtype.names})
-    if any(array.dtype.kind not in "fiucU" for array in arrays):
+    if any(array.dtype.kind not in "fiubcU" for array in arrays):
         return None
     if len(arrays) > 1 and (columns := _long_columns(arrays)):
         return array_table(columns)
@@ -180,7 +182,7 @@ def _long_columns(arrays: list[Array]) -> dict[str, Any]:
     """Arrays of one length, or the flattened arrays of signals that each have their own times."""
     largest = max(arrays, key=lambda array: len(array.shape))
     own_times = any(a.column.role == TIME and a.shape == largest.shape for a in arrays)
-    if len(largest.shape) > 1 and not own_times:
+    if (len(largest.shape) > 1 and not own_times) or len({a.name for a in arrays}) < len(arrays):
         return {}
     columns = {}
     for array in arrays:
@@ -220,9 +222,12 @@ def _signal(arrays: Sequence[Array]) -> Array:
     # An array named rows or echoes is an axis if it is a line, and else the data.
     free = [a for a in numeric if a.column.role in (None, REAL, SIGNAL) or len(a.shape) > 1]
     free = [a for a in free if a.column.role not in (IMAG, ERROR, SKIP) and a.dims != (a.name,)]
+    free = [a for a in free if not a.column.is_timed]
     free = [a for a in free if len(a.shape) == max(len(other.shape) for other in free)]
     for role in (REAL, SIGNAL):
         free = [array for array in free if array.column.role == role] or free
+    if len(free) > 1:  # Settings and results are often stored beside the data, and are shorter.
+        free = [a for a in free if math.prod(a.shape) == max(math.prod(b.shape) for b in free)]
     if len(free) != 1:
         raise InputError(
             f"which of its arrays ({some(array.name for array in arrays) or 'none'}) is the "
@@ -317,6 +322,8 @@ def _axis(dim: str, size: int, source: Array | None) -> Axis:
         return Axis(column.role or naming.plain_name(column.name), "", values)
     if column.role == PULSES:
         return Axis(PULSES, "", naming.pulse_counts(values))
+    if column.name.lower() in (QUBIT, "qubits"):
+        return Axis(QUBIT, "", naming.whole_if_possible(values))
     axis = naming.swept_axis(TIME if column.name == "x" else column.name, column.unit, values)
     counted = not axis.unit and axis.name != TIME
     return replace(axis, values=naming.whole_if_possible(axis.values)) if counted else axis

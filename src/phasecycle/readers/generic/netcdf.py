@@ -11,14 +11,10 @@ from phasecycle.errors import InputError
 from phasecycle.measurement import Data
 from phasecycle.readers import base
 from phasecycle.readers.generic import saved
-from phasecycle.readers.generic.named_arrays import assemble, from_variable
+from phasecycle.readers.generic.array_sets import collect
+from phasecycle.readers.generic.named_arrays import from_variable
 
 MAX_BYTES = 512 * 2**20
-
-
-def claims(path: Path) -> bool:
-    """A file with the signature of the classic or the 64-bit offset format."""
-    return base.head(path, 4) in (b"CDF\x01", b"CDF\x02")
 
 
 def read(path: Path, names: Sequence[str] | None = None) -> Data:
@@ -43,4 +39,4 @@ def read(path: Path, names: Sequence[str] | None = None) -> Data:
     if about.get("format", "").startswith("phasecycle-"):
         columns = {array.name: array.whole().ravel().tolist() for array in arrays}
         return saved.from_columns(columns, about, path)
-    return assemble(arrays, names, format="netcdf", files=(path,))
+    return collect(arrays, names, about, format="netcdf", files=(path,))

@@ -18,20 +18,12 @@ from phasecycle.errors import InputError
 from phasecycle.measurement import Data
 from phasecycle.readers import base
 from phasecycle.readers.binary import EAGER_BYTES, check_size, stored
+from phasecycle.readers.generic.array_sets import collect
 from phasecycle.readers.generic.columns import SIGNAL
-from phasecycle.readers.generic.named_arrays import Array, assemble
+from phasecycle.readers.generic.named_arrays import Array
 
 MAX_UNPACKED_BYTES = 512 * 2**20
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, struct.error)
-
-
-def claims(path: Path) -> bool:
-    """An array file, or a zip of them."""
-    if base.head(path, 6) == npy.MAGIC_PREFIX:
-        return True
-    if base.head(path, 2) == b"PK":
-        return b".npy" in base.head(path, 512) or path.suffix.lower() == ".npz"
-    return path.is_file() and path.suffix.lower() in (".npy", ".npz")
 
 
 def read(path: Path, names: Sequence[str] | None = None) -> Data:
@@ -44,7 +36,7 @@ def read(path: Path, names: Sequence[str] | None = None) -> Data:
             offset = stream.tell()
         check_size(path, offset + math.prod(shape) * dtype.itemsize)
         arrays = [_located(SIGNAL, path, offset, shape, fortran, dtype)]
-    return assemble(arrays, names, format="numpy", files=(path,))
+    return collect(arrays, names, {}, format="numpy", files=(path,))
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

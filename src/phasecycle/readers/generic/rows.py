@@ -6,7 +6,6 @@ import math
 import re
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 from typing import Any, get_args
@@ -151,7 +150,7 @@ def apply_comments(data: Data, said: Comments) -> Data:
     if written and size not in written:
         text = f"the file was written with {written[0]} lines and now has {size}."
         warnings = (CodedWarning("lines-changed", text),)
-    members = tuple(replace(m, format="rows", warnings=m.warnings + warnings) for m in members)
+    members = tuple(m.changed(format="rows", warnings=m.warnings + warnings) for m in members)
     if series:
         return restored_series(
             members, [facts | one for one in series["members"]], series["settings"]
@@ -172,8 +171,7 @@ def restored(found: Measurement, facts: Mapping[str, Any]) -> Measurement:
         from phasecycle.experiment.model import experiment_from_record
 
         experiment = experiment_from_record(facts["experiment"])
-    return replace(
-        found,
+    return found.changed(
         time_axis=time_axis or found.time_axis,
         experiment=experiment,
         simulated=bool(facts.get("simulated")),

@@ -19,16 +19,9 @@ from phasecycle.readers.generic import tabular
 FORMAT_VERSION = 1  # of the results and the data that ``analyze`` saves
 
 _CSV_MARK = re.compile(r'^"?# phasecycle (data|result): *(\w*)', re.MULTILINE)
-_JSON_MARK = re.compile(r'"format":\s*"phasecycle-(?:data|result)')
 # Data that were fitted against τ are saved against the total time.
 _SAVED_AS: dict[str, TimeAxis] = {"total": "total", "tau": "total", "spacing": "total"}
 _SAVED_AS["recovery"] = "recovery"
-
-
-def claims(path: Path) -> bool:
-    """CSV or JSON that says it is ours."""
-    start = base.head_text(path, 1024)
-    return bool(_CSV_MARK.search(start) or (start[:1] == "{" and _JSON_MARK.search(start)))
 
 
 def read(path: Path) -> Data:

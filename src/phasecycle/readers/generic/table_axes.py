@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,15 @@ from phasecycle.messages import CodedWarning, option
 from phasecycle.readers import axes as naming
 from phasecycle.readers.axes import DIMENSIONS
 from phasecycle.readers.generic import columns as named
-from phasecycle.readers.generic.columns import REAL, SHOTS, SIGNAL, SKIP, Column, how_to_name
+from phasecycle.readers.generic.columns import (
+    CALIBRATION,
+    REAL,
+    SHOTS,
+    SIGNAL,
+    SKIP,
+    Column,
+    how_to_name,
+)
 from phasecycle.readers.gridding import count_distinct, fills_grid
 
 _DELAY_WORD = re.compile("delay|tau|τ|evolution|echo", re.IGNORECASE)
@@ -182,3 +191,20 @@ def _add_spare_axes(
             text = f"{table.label(column.index)} was not used."
             warnings.append(CodedWarning("column-unused", text))
     return keys
+
+
+def calibration_marks(table: Table, columns: list[Column]) -> dict[str, Any]:
+    """The metadata for a column that marks calibration points: by true, or by their state."""
+    column = next((column for column in columns if column.role == CALIBRATION), None)
+    if column is None:
+        return {}
+    cells = [re.sub(r"^cal\W*|[|>⟩]|\.0$", "", t.lower()) or t for t in table.texts(column.index)]
+    gaps = table.gaps(column.index)
+    unmarked = ("false", "no", "n") if gaps.any() else ("false", "no", "n", "0")
+    points = [k for k, cell in enumerate(cells) if not gaps[k] and cell not in unmarked]
+    if not 0 < len(points) < len(cells) / 2:
+        return {}
+    states = [cells[k] for k in points]
+    if len(set(states)) > 1 and set(states) <= {"0", "1", "2"}:
+        return {"calibration_points": points, "calibration_states": list(map(int, states))}
+    return {"calibration_points": points}

@@ -1,6 +1,7 @@
 """Tables that are laid out in lines, made into tables of columns."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,22 +16,37 @@ from phasecycle.readers.generic.columns import Column
 _TIME_HEADING = re.compile(r"[\d.,]+(?:[eE][-+]?\d+)?\s*(?:[pnuµμm]?s)?")
 
 
-def lines_as_columns(table: Table) -> Table:
-    """Turn a table that has the times in one line, and the signal in the next one or two."""
-    if table.header or not 2 <= len(table.cells) <= 3 or table.width < 5:
+def lines_as_columns(table: Table, names: Sequence[str] | None = None) -> Table:
+    """Transpose a table that has the times in one line, and the signals in the lines below."""
+    rows = table.cells
+    if not rows or table.width < 5 or (names and len(names) == table.width):
         return table
-    if readings(table.cells[0][0]):
-        header, start = None, 0
-    elif named.describe_heading(0, table.cells[0][0]).role == TIME:
-        header, start = table.texts(0), 1
-    else:
+    if table.header and all(map(readings, table.header[1:])):
+        rows = (table.header, *rows)
+    elif table.header:
         return table
+    labels = tuple(row[0] for row in rows)
+    # Numbered headings above a column of times are no line of times: "time, 1, 2, 4, 8".
+    named_lines = not any(label[:1] in "+-.0123456789" for label in labels)
+    if len(rows) < 2 or not (named_lines or (table.header is None and readings(labels[0]))):
+        return table
+    start = int(named_lines)
     # Read as they stand first, so that a cell is refused by its own line.
-    times = np.array([table.numbers(k)[0] for k in range(start, table.width)])
-    if not (header or named.is_sweep(times)):
+    values = np.array([table.values(k).real for k in range(start, table.width)])
+    if named_lines:
+        headings = (named.describe_heading(0, label) for label in labels)
+        is_in_lines = any(heading.role == TIME or heading.is_timed for heading in headings)
+    else:
+        times = values[:, 0]
+        steps = np.diff(times)
+        rising = len(times) >= 8 and bool((steps > 0).all() or (times[0] > 0 and (steps < 0).all()))
+        few = len(rows) <= 3 or (len(rows) == len(names or ()) and len(rows) < len(times))
+        is_in_lines = few and (named.is_sweep(times) or rising)
+    if not is_in_lines:
         return table
-    cells = tuple(map(table.texts, range(start, table.width)))
-    return replace(table, header=header, cells=cells, lines=table.lines[:1] * len(cells))
+    cells = tuple(zip(*(row[start:] for row in rows), strict=True))
+    places = (table.lines[int(np.argmax(np.isnan(column)))] for column in values)
+    return replace(table, header=labels if named_lines else None, cells=cells, lines=tuple(places))
 
 
 def times_down_the_page(table: Table) -> Table:

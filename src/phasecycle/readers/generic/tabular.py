@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
+from phasecycle.arrays import frozen
 from phasecycle.delimited import Table, read_table
 from phasecycle.errors import InputError, some
 from phasecycle.measurement import (
@@ -20,7 +20,7 @@ from phasecycle.measurement import (
     Data,
     Measurement,
     MeasurementSeries,
-    labelled,
+    PlainArray,
 )
 from phasecycle.messages import CodedWarning, option
 from phasecycle.readers import axes as naming
@@ -30,7 +30,7 @@ from phasecycle.readers.generic import table_lines
 from phasecycle.readers.generic.columns import REFERENCE, SIGNAL, SKIP, Column
 from phasecycle.readers.generic.rows import apply_comments, check_comments
 from phasecycle.readers.generic.signals import read_signals, series_axis, signals_and_references
-from phasecycle.readers.generic.table_axes import find_keys, settle_axes
+from phasecycle.readers.generic.table_axes import calibration_marks, find_keys, settle_axes
 from phasecycle.readers.gridding import grid, without_gaps
 
 
@@ -49,7 +49,7 @@ def read(path: Path, columns: Sequence[str] | None = None) -> Data:
 def from_table(table: Table, names: Sequence[str] | None = None, **fields: Any) -> Data:
     """Find the axes and the signal of ``table``. ``fields`` are given to each measurement."""
     warnings: list[str] = []
-    table = table_lines.lines_as_columns(table)
+    table = table_lines.lines_as_columns(table, names)
     if names is not None:
         table = named.rename(table, names)
     if table.header is None:
@@ -122,11 +122,13 @@ def _measurement(
         axes.insert(0, Axis(CHANNEL, "", np.array([SIGNAL, REFERENCE])))
     axes = naming.distinct(axes)
     shape = [len(axis.values) for axis in axes]
-    final = sorted((axis.name for axis in axes), key=naming.rank)
+    final = sorted(range(len(axes)), key=lambda k: naming.rank(axes[k].name))
 
-    def arranged(lines: Any) -> xr.DataArray:
-        return labelled(lines[:, order].reshape(shape), *axes).transpose(*final)
+    def arranged(lines: Any) -> Any:
+        placed = lines[:, order].reshape(shape).transpose(final)
+        return PlainArray(frozen(placed), tuple(axes[k] for k in final))
 
+    known |= calibration_marks(table, columns) if len(keys) == 1 else {}
     stated = naming.time_convention(next((c.name for c in columns if c.role == TIME), ""))
     stated["metadata"] |= signals.metadata | known | fields.get("metadata", {})
     found = Measurement(
@@ -135,7 +137,7 @@ def _measurement(
         warnings=(*warnings, *signals.warnings),
         **(stated | fields | {"metadata": stated["metadata"]}),
     )
-    empty = np.array(table.lines)[np.isnan(values).any(axis=0)]
+    empty = np.array(table.lines)[np.isnan(values).any(axis=0)].tolist()
     return without_gaps(found, f"line {some(dict.fromkeys(empty))}") if len(empty) else found
 
 
