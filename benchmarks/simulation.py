@@ -23,8 +23,9 @@ from phasecycle.simulation.engine import lanes
 from phasecycle.simulation.engine.program import Op
 from phasecycle.simulation.engine.workers import thread_count
 from phasecycle.simulation.plans import Plan, cycled_plan, row_plan
-from phasecycle.simulation.run import row_states, simulate
+from phasecycle.simulation.run import simulate
 from phasecycle.simulation.schedule import Reading, make_schedule
+from phasecycle.simulation.states import row_states
 
 SPINS, TIMES = 2048, 32
 
@@ -132,7 +133,7 @@ def against_peers(ours: float, m: int = 256) -> None:
         except ImportError as error:
             print(f"{peer.__name__}: left out ({error})")
             continue
-        difference = np.abs(signal - row_states(part)[chosen, 0] @ [1, 1j, 0]).max()
+        difference = np.abs(signal - row_states(part).states[chosen, 0] @ [1, 1j, 0]).max()
         whole = seconds * (part.cycle.rows / rows) * (SPINS / spins) * TIMES
         print(f"{peer.__name__}: {whole:,.0f} s (scaled from {rows} rows, {spins} spins, 1 time)")
         print(f"  {whole / ours:,.0f}× faster{target}; signals differ by {difference:.1e}")

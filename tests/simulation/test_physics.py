@@ -10,11 +10,11 @@ from phasecycle.experiment.loading import load_experiment
 from phasecycle.experiment.pulse_errors import PulseErrors
 from phasecycle.simulation.run import (
     direct_signal,
-    row_states,
     simulate,
     simulate_rows,
     simulate_transient,
 )
+from phasecycle.simulation.states import row_states
 
 COPPER = {"t1": "37.03 ms", "t2": "6.54 us"}
 TEN_TIMES = {"start": "1 us", "stop": "26 us", "points": 10}
@@ -46,7 +46,7 @@ def test_lindblad_equation_in_qutip(kind, m, cycle):
             pulse = free + qutip.liouvillian(field)
             state = (free * gap).expm() * (pulse * length).expm() * state
         expected.append([(qutip.vector_to_operator(state) * axis).tr().real for axis in pauli])
-    assert_allclose(row_states(setup)[:, 0], expected, rtol=0, atol=1e-10)
+    assert_allclose(row_states(setup).states[:, 0], expected, rtol=0, atol=1e-10)
     assert_allclose(plain_states(setup)[:, 0], expected, rtol=0, atol=1e-10)
     cycled = setup.design.weights() @ np.array(expected) @ [1, 1j, 0]
     assert_allclose(simulate(setup).signal, cycled, rtol=0, atol=1e-10)

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -13,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from simulation.plain import experiment
 
 from phasecycle.errors import InputError
-from phasecycle.simulation.run import row_states, simulate, simulate_rows, simulate_transient
+from phasecycle.simulation.run import simulate, simulate_rows, simulate_transient
+from phasecycle.simulation.states import row_states
 
 OU = {"rms": "200 kHz", "correlation_time": "3 us"}
 
@@ -37,7 +39,9 @@ def test_thread_count_changes_no_bit(monkeypatch, sample):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("method", ["threads", "fork", "spawn"])
+@pytest.mark.parametrize(
+    "method", ["threads", "fork", pytest.param("spawn", marks=pytest.mark.slow)]
+)
 def test_callers_may_run_in_parallel(method):
     setups = [busy(seed=seed) for seed in range(3)]
     expected = [simulate(setup).signal for setup in setups]
@@ -67,6 +71,7 @@ def test_interruption_leaves_no_thread_behind(monkeypatch):
     assert not [thread for thread in threading.enumerate() if "phasecycle" in thread.name]
 
 
+@pytest.mark.slow
 def test_cache_works_where_neither_the_install_nor_home_can_be_written(tmp_path):
     # A file in the place of each folder stops even the superuser from writing there.
     (tmp_path / "__pycache__").touch()
@@ -83,6 +88,31 @@ def test_cache_works_where_neither_the_install_nor_home_can_be_written(tmp_path)
     command = [sys.executable, str(tmp_path / "tiny.py")]
     outputs = [subprocess.check_output(command, env=os.environ | places, text=True) for _ in "ab"]
     assert [output.split() for output in outputs] == [["42", "0"], ["42", "1"]]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "sys.modules['phasecycle.simulation.engine.lanes'] = None",
+        # A fresh cache makes Numba compile, which it then cannot.
+        "from phasecycle.simulation.engine import lanes; lanes.nearest = print",
+    ],
+    ids=["import", "compile"],
+)
+def test_plain_numba_serves_with_a_warning_where_the_lanes_fail(damage, tmp_path):
+    setup = busy(spins=64, noise=OU).replace(sequence={"pulses": 5, "pulse": "bb1"})
+    script = (
+        f"import sys, pickle; {damage}; import phasecycle as pc; file = sys.argv[1]\n"
+        "pickle.dump((pc.simulate(file), pc.simulate_rows(file)), sys.stdout.buffer)"
+    )
+    command = [sys.executable, "-c", script, setup.save(tmp_path / "e.toml")]
+    places = {"NUMBA_CACHE_DIR": str(tmp_path)} if "nearest" in damage else {}
+    result, rows = pickle.loads(subprocess.check_output(command, env=os.environ | places))
+    assert "slow-kernel" in result.warning_codes
+    assert "slow-kernel" not in simulate(setup).warning_codes
+    assert_allclose(result.signal, simulate(setup).signal, atol=1e-12)
+    assert_allclose(rows.data, simulate_rows(setup).data, atol=1e-12)
 
 
 @pytest.mark.skipif(not hasattr(os, "getuid"), reason="needs POSIX permissions")
