@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from phasecycle.cli import console
-from phasecycle.cli.sequence_options import numbers
+from phasecycle.cli.lists import numbers
 
 
 def _text(metavar: str, text: str) -> Any:

@@ -9,7 +9,7 @@ from phasecycle.cycles.base import BinaryCycle
 from phasecycle.cycles.design import Design
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
-from phasecycle.gf2 import decompose, shared_bits
+from phasecycle.simulation.plans import without_free_pulses
 from phasecycle.units import format_count
 
 MAX_PHASES = 2**24
@@ -82,15 +82,9 @@ def _without_free_pulses(experiment: Experiment) -> tuple[Design, tuple[Mixture,
     cycle, sequence = experiment.cycle, experiment.sequence
     if not isinstance(cycle, BinaryCycle):
         return experiment.design, (_PLAIN,) * (sequence.pulses + 1)
-    shared = cycle.receiver_mask | cycle.masks[0] | shared_bits(cycle.masks)
-    kept = [0 if mask & ~shared else mask for mask in cycle.masks]
-    plain, flipped = experiment.errors.played_phases(np.add.outer([0, 180], sequence.phases_deg))
-    mixtures = tuple(
-        ((0.0, 0.5), (flip, 0.5)) if mask & ~shared else _PLAIN
-        for mask, flip in zip(cycle.masks, ((flipped - plain) % 360).tolist(), strict=True)
-    )
-    basis, (*masks, receiver) = decompose([*kept, cycle.receiver_mask])
-    return Design(sequence, BinaryCycle(cycle.kind, len(basis), tuple(masks), receiver)), mixtures
+    reduced, flips = without_free_pulses(experiment, cycle)
+    mixtures = tuple(_PLAIN if flip is None else ((0.0, 0.5), (flip, 0.5)) for flip in flips)
+    return Design(sequence, reduced), mixtures
 
 
 def _played(experiment: Experiment, design: Design) -> Floats:

@@ -7,7 +7,7 @@ signals act during the pulses too; ``system`` states their conventions.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -20,6 +20,7 @@ from phasecycle.sequences import Timeline
 from phasecycle.simulation.coupled.rows import Rows, direct_row, every_row, merged_rows
 from phasecycle.simulation.coupled.spins import REPLICATES, choose_spins
 from phasecycle.simulation.coupled.system import SpinSystem, highest_harmonic
+from phasecycle.simulation.engine.workers import Workers
 from phasecycle.simulation.noise import make_dephasing
 from phasecycle.simulation.plans import passes_only_direct
 from phasecycle.units import format_count, format_frequency, format_time
@@ -44,50 +45,56 @@ class CoupledAverage:
         error: How far the finite ensemble may have moved it.
         spins: How many were simulated, each phase of the field counting as one.
         rows: M+ of every row, shape (rows, times). It has no rows unless they were wanted.
+        replicates: Independent estimates of ``signal`` from parts of a sampled ensemble, shape
+            (replicates, times). An exact ensemble has one.
     """
 
     signal: Complexes
     error: Floats
     spins: Ints
     rows: Complexes
-
-
-def is_coupled(experiment: Experiment) -> bool:
-    """Whether the experiment needs this engine."""
-    return bool(experiment.sample.ac_field or experiment.sample.nuclei)
+    replicates: Complexes
 
 
 def simulate_coupled(
     experiment: Experiment,
     wanted: Wanted = "cycled",
     *,
-    window: float | None = None,
+    window: float = 0.0,
     tolerance: float = 1e-7,
     progress: Callable[[float], None] | None = None,
 ) -> CoupledAverage:
     """The signal at the last echo, or a refusal at once if the job is too large.
 
     Args:
-        window: The echo is averaged over this many seconds about its centre.
+        window: The echo is averaged over this many seconds about its centre, which must fit.
         tolerance: The mean over a random phase of the field takes more phases until their highest
             harmonics are below this share of the signal. Its own error is far smaller.
         progress: Called with the fraction done.
     """
     engine = _Engine(experiment, wanted, window)
-    points = []
-    for timeline in experiment.timelines():
-        points.append(engine.average(timeline, tolerance))
-        if progress:
-            progress(len(points) / len(experiment.times_s))
-    values, error, spins = (np.array(column) for column in zip(*points, strict=True))
+    average, timelines = partial(engine.average, tolerance=tolerance), experiment.timelines()
+    # The first point makes what the others share.
+    points = [average(timelines[0])]
+    with Workers() as workers:
+        for point in workers.map(average, timelines[1:], small=engine.is_small):
+            points.append(point)
+            if progress:
+                progress(len(points) / len(timelines))
+    values, error, spins, parts = (np.array(column) for column in zip(*points, strict=True))
     if not np.isfinite(values).all():
         raise InputError("the simulation overflowed. Check the units of the offsets and times.")
-    return CoupledAverage(values[:, 0], error, spins, values[:, 1:].T)
+    return CoupledAverage(values[:, 0], error, spins, values[:, 1:].T, parts.T)
 
 
 def coupled_seconds(experiment: Experiment, wanted: Wanted = "cycled") -> float:
     """Roughly the processor time of :func:`simulate_coupled`. It refuses what that would."""
-    return _Engine(experiment, wanted, None).seconds
+    return _Engine(experiment, wanted, 0.0).seconds
+
+
+def standard_error(replicates: Complexes | Floats) -> Floats:
+    """That of the mean over the first axis; zero for the one replicate of an exact ensemble."""
+    return np.std(replicates, axis=0) / math.sqrt(max(len(replicates) - 1, 1))
 
 
 def _refuse_unsupported(experiment: Experiment) -> None:
@@ -122,17 +129,18 @@ def _rows(experiment: Experiment, wanted: Wanted) -> Rows:
 class _Engine:
     """What the points of a sweep share: the spins, the rows and the pulses' propagators."""
 
-    def __init__(self, experiment: Experiment, wanted: Wanted, window: float | None) -> None:
+    def __init__(self, experiment: Experiment, wanted: Wanted, window: float) -> None:
         _refuse_unsupported(experiment)
         self.experiment, self.sample = experiment, experiment.sample
         played = experiment.playback
         self.lengths = played.timelines[0].lengths if played else experiment.sequence.lengths
-        self.window = window or 0.0
+        self.window = window
         self._refuse_fast_field()
         self.system = SpinSystem(self.sample, float(self.lengths.max()))
         self.spins = choose_spins(experiment, self.window)
         self.rows = _rows(experiment, wanted)
         self.seconds = self._checked_seconds()
+        self.is_small = self.seconds < 5e-3 * len(experiment.times_s)
         turns = self.rows.turns
         self.turns = np.ascontiguousarray(np.stack([turns.real, turns.imag], axis=1))
         self.spans = np.diff([0.0, *experiment.sequence.positions, 1.0])
@@ -176,7 +184,15 @@ class _Engine:
         tabulated = spins * self.system.harmonics * size**2 * stages
         followed = spins * self._most_phases(max(experiment.times_s))
         products = followed * m * (rows + 20) * size**2 + (tabulated + 20 * stages * size**2) * size
-        seconds = times * (products / _PRODUCTS_PER_SECOND + 1e-3)
+        # Tabulating a pulse takes about 300 matrix products for each harmonic of the field.
+        tabulating = (
+            300
+            * spins
+            * (self.system.harmonics - 1)
+            * size**3
+            * experiment.sequence.inversion.length
+        )
+        seconds = (times * products + tabulating) / _PRODUCTS_PER_SECOND + times * 1e-3
         if seconds > MAX_SECONDS or tabulated > MAX_TABULATED:
             cost = (
                 f"takes about {seconds / 3600:,.1f} processor hours"
@@ -196,26 +212,26 @@ class _Engine:
         drive, own_error = self.spins.drive, self.experiment.errors.excitation_flip
         if pulse.role == "excitation" and own_error is not None:
             drive = np.full_like(drive, 1 + own_error)
-        segments = (
-            (
-                math.radians(segment.flip_deg) * drive,
-                math.radians(segment.phase_deg),
-                length * segment.length / pulse.length,
-            )
-            for segment in pulse.segments
-        )
-        return self.system.pulse(segments, self.spins.offset, length)
+        offsets, system = self.spins.offset, self.system
+        table = np.empty((len(offsets), system.harmonics, system.size, system.size))
+        # Spins far from resonance need finer steps, which the others are spared.
+        octaves = np.frexp(np.maximum(np.abs(offsets) * length, 0.5))[1]
+        for chosen in (octaves == octave for octave in np.unique(octaves)):
+            table[chosen] = system.pulse(pulse, length, offsets[chosen], drive[chosen])
+        return table
 
-    def average(self, timeline: Timeline, tolerance: float) -> tuple[Complexes, float, int]:
-        """The signal and then any rows at one sweep point, its error, and the spins used."""
+    def average(
+        self, timeline: Timeline, tolerance: float
+    ) -> tuple[Complexes, float, int, Complexes]:
+        """The signal and then any rows at one sweep point, its error, spins and replicates."""
         point = _Point(self, timeline)
         spins, field = self.spins, self.sample.ac_field
         fixed = math.radians(field.phase) if field and field.phase is not None else None
         if spins.field_phase is not None:
             drawn = spins.field_phase if fixed is None else np.full_like(spins.weight, fixed)
             values = point.signals(drawn[:, None])[:, 0]
-            parts = values[:, 0].reshape(REPLICATES, -1).sum(axis=1)
-            return values.sum(axis=0), math.sqrt(REPLICATES) * np.std(parts, ddof=1), len(values)
+            parts = REPLICATES * values[:, 0].reshape(REPLICATES, -1).sum(axis=1)
+            return values.sum(axis=0), float(standard_error(parts)), len(values), parts
 
         def at(phases: Floats) -> Complexes:
             return point.signals(np.tile(phases, (len(spins.weight), 1))).sum(axis=0)
@@ -233,7 +249,8 @@ class _Engine:
             between = phases + np.pi / count
             values = np.stack([values, at(between)], axis=1).reshape(2 * count, -1)
             phases = np.column_stack([phases, between]).ravel()
-        return values.mean(axis=0), error, count * len(spins.weight)
+        mean = values.mean(axis=0)
+        return mean, error, count * len(spins.weight), mean[:1]
 
 
 class _Point:
@@ -242,11 +259,6 @@ class _Point:
     def __init__(self, engine: _Engine, timeline: Timeline) -> None:
         self._engine = engine
         system, spins, gaps = engine.system, engine.spins, timeline.gaps.copy()
-        if engine.window / 2 > gaps[-1] * (1 + 1e-9):
-            raise InputError(
-                f"a window of {format_time(engine.window)} would open before the last pulse has "
-                f"ended. Make it at most {format_time(2 * gaps[-1])}, or start the sweep later."
-            )
         gaps[-1] = max(gaps[-1] - engine.window / 2, 0.0)
         starts = timeline.centres + timeline.lengths / 2
         self._opening = starts[-1] + gaps[-1]

@@ -11,8 +11,8 @@ import numpy as np
 
 from phasecycle.arrays import Floats
 from phasecycle.experiment.model import Experiment
-from phasecycle.experiment.sample import Line
 from phasecycle.simulation import lines
+from phasecycle.simulation.ensemble import drive_distribution, line_distribution
 from phasecycle.simulation.lines import Distribution
 
 REPLICATES = 8
@@ -54,9 +54,11 @@ def sample_size(experiment: Experiment) -> int:
 def choose_spins(experiment: Experiment, window: float) -> Spins:
     """The ensemble for the whole sweep."""
     sample, count = experiment.sample, sample_size(experiment)
+    sequence = experiment.sequence
+    degrees = sum(segment.flip_deg for pulse in sequence.played for segment in pulse.segments)
     parts = (
-        _line(sample.offset, max(experiment.times_s) + experiment.sequence.pi_length + window),
-        _drive(experiment),
+        line_distribution(sample.offset, max(experiment.times_s) + sequence.pi_length + window),
+        drive_distribution(experiment, degrees / 360),
         _winding(experiment),
     )
     spread = math.prod(part.size for part in parts if part.quantile)
@@ -82,26 +84,6 @@ def _combined(grids: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats, Float
     """Every combination of three grids' values, and its weight."""
     nodes, weights = (np.meshgrid(*each, indexing="ij") for each in zip(*grids, strict=True))
     return nodes[0].ravel(), nodes[1].ravel(), nodes[2].ravel(), np.prod(weights, axis=0).ravel()
-
-
-def _line(line: Line, reach: float) -> Distribution:
-    if line.frequencies:
-        return lines.tabulated(line.centre + np.array(line.frequencies), np.array(line.density))
-    if line.gaussian_fwhm:
-        return lines.normal(line.centre, line.gaussian_fwhm / lines.SIGMAS_IN_FWHM, reach)
-    if line.lorentzian_fwhm:
-        return lines.lorentzian(line.centre, line.lorentzian_fwhm)
-    return lines.listed(line.centre + np.array(line.values))
-
-
-def _drive(experiment: Experiment) -> Distribution:
-    flip = experiment.errors.flip
-    if flip.sigma:
-        degrees = sum(s.flip_deg for pulse in experiment.sequence.played for s in pulse.segments)
-        return lines.normal(1 + flip.mean, flip.sigma, degrees / 360)
-    drives = 1 + np.atleast_1d(flip.values or flip.mean)
-    weights = np.array(flip.weights or np.ones(len(drives)))
-    return Distribution(len(drives), lambda: (drives, weights / weights.sum()))
 
 
 def _winding(experiment: Experiment) -> Distribution:

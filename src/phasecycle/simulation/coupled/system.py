@@ -23,6 +23,7 @@ import numpy as np
 
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.experiment.sample import Sample
+from phasecycle.pulses import Pulse
 
 # The identity, σx, σy and σz.
 _PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -93,23 +94,18 @@ class SpinSystem:
         mean = self._amplitude * np.sinc(self._frequency * (stop - start))
         return 2 * np.pi * mean * (stop - start) * self.carrier((start + stop) / 2)
 
-    def pulse(
-        self, segments: Iterable[tuple[Floats, float, float]], offsets: Floats, length: float
-    ) -> Floats:
-        """A pulse of phase 0, shape (spins, harmonics, size, size).
+    def pulse(self, pulse: Pulse, length: float, offsets: Floats, drives: Floats) -> Floats:
+        """A pulse at phase 0 for each offset and drive, shape (spins, harmonics, size, size).
 
         It is a short Fourier series in the field's phase θ at its centre, and the harmonics are the
         factors of 1, cos θ, sin θ, cos 2θ and so on.
-
-        Args:
-            segments: Each one's angle for every spin and its phase, in radians, and its duration.
-            offsets: Each spin's offset in hertz.
-            length: The whole duration.
         """
         whole, time = np.eye(self.size), -length / 2
         fields = np.exp(2j * np.pi * np.arange(self.harmonics) / self.harmonics)
         at_rest = self._free + 2 * np.pi * offsets[:, None, None, None] * self._z
-        for angles, phase, duration in segments:
+        for segment in pulse.segments:
+            angles, phase = math.radians(segment.flip_deg) * drives, math.radians(segment.phase_deg)
+            duration = length * segment.length / pulse.length
             axis = math.cos(phase) * self._x + math.sin(phase) * self._y
             exponent = angles[:, None, None, None] * axis + duration * at_rest
             if not (duration and self._amplitude):

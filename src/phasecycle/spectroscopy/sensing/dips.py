@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial import Polynomial
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import find_peaks, peak_widths
 
@@ -12,6 +13,9 @@ from phasecycle.arrays import Floats
 FEWEST_POINTS = 7
 # In data with no noise, a dip must reach this share of the deepest, and of the signal.
 _OF_DEEPEST, _OF_SIGNAL = 0.02, 0.002
+# A dip has faded this many of its widths beyond the points at which it is half as deep.
+_MARGIN = 0.75
+_FOOT = 0.25
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -54,14 +58,41 @@ def find_dips(
 ) -> list[Shape]:
     """The dips that noise would not make, each with its side lobes. ``spacing`` rises."""
     height = signal if direction == "up" else -signal
-    peaks = _peaks(height, _noise(signal, errors))
+    noise = _noise(signal, errors)
+    peaks = _peaks(height, noise, [])
+    # A slope hides shallow dips. Wide ones are not sought so: a curved background mimics them.
+    if (background := _background(spacing, height, noise)) is not None:
+        more = _peaks(height - background + np.median(height), noise, peaks)
+        peaks += [peak for peak in more if peak.right - peak.left < len(height) / 5]
     groups = _grouped(peaks, spacing, height, pulses)
-    outside = np.ones(len(signal), dtype=bool)
-    for peak in peaks:
-        margin = (peak.right - peak.left) / 3
-        outside[max(0, math.ceil(peak.left - margin)) : int(peak.right + margin) + 1] = False
-    outside[[0, -1]] = True
-    return sorted((_shape(g, spacing, height, outside) for g in groups), key=lambda s: s.centre)
+    return sorted((_shape(g, peaks, spacing, height) for g in groups), key=lambda s: s.centre)
+
+
+def detection_limit(signal: Floats, errors: Floats | None) -> float:
+    """The depth, over the signal, of a dip one point wide that is almost always found."""
+    least = max(_span(len(signal)) * _noise(signal, errors), _floor(signal))
+    return least / level if (level := abs(float(np.median(signal)))) else math.inf
+
+
+def _span(points: float) -> float:
+    """How many standard deviations this many independent points of noise very seldom span."""
+    return 2 * math.sqrt(2 * math.log(points + 1)) + 1.5
+
+
+def _floor(signal: Floats) -> float:
+    return float(max(_OF_DEEPEST * np.ptp(signal), _OF_SIGNAL * np.abs(signal).max()))
+
+
+def _background(spacing: Floats, height: Floats, noise: float) -> Floats | None:
+    """A cubic through the points outside the peaks, if it describes most of them."""
+    kept = np.ones(len(height), dtype=bool)
+    for _ in range(8):
+        if kept.sum() < max(len(height) / 2, 2 * FEWEST_POINTS):
+            return None
+        curve = Polynomial.fit(spacing[kept], height[kept], 3)(spacing)
+        scatter = float(np.std((height - curve)[kept]))
+        kept = gaussian_filter1d(height - curve, 1) <= max(scatter, noise)
+    return curve if scatter < 1.3 * noise else None
 
 
 def _noise(signal: Floats, errors: Floats | None) -> float:
@@ -73,26 +104,21 @@ def _noise(signal: Floats, errors: Floats | None) -> float:
     return float(scatter) * (1 + 2 / math.sqrt(len(signal)))
 
 
-def _peaks(height: Floats, noise: float) -> list[_Peak]:
-    """Prominent maxima: of the points as they are, and then of ever smoother curves."""
-    count, peaks = len(height), list[_Peak]()
-    floor = max(_OF_DEEPEST * np.ptp(height), _OF_SIGNAL * np.abs(height).max())
+def _peaks(height: Floats, noise: float, known: list[_Peak]) -> list[_Peak]:
+    """New prominent maxima: of the points as they are, and then of ever smoother curves."""
+    count, peaks = len(height), list(known)
     for smoothing in (0, *2 ** np.arange(math.floor(math.log2(count / 12)) + 1)):
         smooth = gaussian_filter1d(height, smoothing) if smoothing else height
         averaged = max(1.0, 2 * math.sqrt(math.pi) * smoothing)
-        # Noise alone spans about twice √(2·ln n) standard deviations over n independent points.
-        span = 2 * math.sqrt(2 * math.log(count / averaged + 1)) + 1.5
-        least = max(span * noise / math.sqrt(averaged), floor)
+        least = max(_span(count / averaged) * noise / math.sqrt(averaged), _floor(height))
         tops, about = find_peaks(smooth, prominence=least)
-        lefts, rights = peak_widths(smooth, tops)[2:]
+        found = zip(tops, about["prominences"], *peak_widths(smooth, tops)[2:], strict=True)
         peaks += [
             _Peak(top, prominence, left, right, smoothing)
-            for top, prominence, left, right in zip(
-                tops, about["prominences"], lefts, rights, strict=True
-            )
+            for top, prominence, left, right in found
             if not any(left <= p.top <= right or p.left <= top <= p.right for p in peaks)
         ]
-    return peaks
+    return peaks[len(known) :]
 
 
 def _grouped(
@@ -118,7 +144,14 @@ def _grouped(
     return groups
 
 
-def _shape(group: list[_Peak], spacing: Floats, height: Floats, outside: Floats) -> Shape:
+def _shape(group: list[_Peak], peaks: list[_Peak], spacing: Floats, height: Floats) -> Shape:
+    outside, others = np.ones(len(spacing), dtype=bool), np.zeros(len(spacing), dtype=bool)
+    for peak in peaks:
+        margin = _MARGIN * (peak.right - peak.left)
+        outside[max(0, math.ceil(peak.left - margin)) : int(peak.right + margin) + 1] = False
+        others[math.ceil(peak.left) : int(peak.right) + 1] |= peak not in group
+    outside[[0, -1]] = True
+
     main = group[0]
     first, last = min(peak.left for peak in group), max(peak.right for peak in group)
     points, few = np.arange(len(spacing)), max(3, round((main.right - main.left) / 2))
@@ -131,13 +164,16 @@ def _shape(group: list[_Peak], spacing: Floats, height: Floats, outside: Floats)
     depth = height - background
     deepest = (gaussian_filter1d(depth, main.smoothing / 2) if main.smoothing else depth)[main.top]
     deepest = deepest if deepest > 0 else main.prominence
-    between = (points >= flanks[0][-1]) & (points <= flanks[1][0])
-    core = between & (depth >= deepest / 2) | (points == main.top)
+    # The centre is that of the area above the dip's foot, short of any other dip.
+    above = depth - _FOOT * deepest
+    beyond = np.flatnonzero((above < 0) | others)
+    start = beyond[beyond < min(first + 1, main.top)].max(initial=-1)
+    stop = beyond[beyond > max(last - 1, main.top)].min(initial=len(points))
     steps = np.minimum(*(np.pad(np.diff(spacing), pad, "edge") for pad in ((0, 1), (1, 0))))
-    weights = np.maximum(depth[core], 1e-9 * deepest) * steps[core]
+    steps *= (points > start) & (points < stop)
     level = abs(background[main.top])
     return Shape(
-        float(np.average(spacing[core], weights=weights)),
-        float(steps[core].sum()),
+        float(np.average(spacing, weights=np.maximum(above, 1e-9 * deepest) * steps)),
+        float(max(steps[depth >= deepest / 2].sum(), steps[main.top])),
         float(deepest / level) if level else math.nan,
     )

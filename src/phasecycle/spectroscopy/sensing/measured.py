@@ -16,7 +16,13 @@ from phasecycle.experiment.instrument import Instrument
 from phasecycle.messages import CodedWarning, option
 from phasecycle.pathways.leakage import Leak, leak_of
 from phasecycle.sequences import PulseSequence, make_sequence
-from phasecycle.spectroscopy.sensing.dips import FEWEST_POINTS, Shape, dip_direction, find_dips
+from phasecycle.spectroscopy.sensing.dips import (
+    FEWEST_POINTS,
+    Shape,
+    detection_limit,
+    dip_direction,
+    find_dips,
+)
 from phasecycle.spectroscopy.sensing.hardware import playable
 from phasecycle.spectroscopy.sensing.resonances import (
     Resonance,
@@ -88,6 +94,7 @@ def assign_dips(
                 signal=frozen(signal),
                 errors=errors,
                 direction=way,
+                detection_limit=detection_limit(signal, errors),
                 dips=dips,
                 resonances=marks,
             )

@@ -61,7 +61,7 @@ class CycleSpectrum:
         rows: The length of the cycle.
         signal: The real part of the cycled signal, shape (spacings,).
         reference: The same without the field and the nuclei.
-        error: How far a sampled ensemble may have moved ``signal``.
+        error: The standard error of ``reference − signal`` if the spins were sampled, or else 0.
         dips: In order of spacing.
         kept: The median of ``reference``.
         averaging: The scans that measure a depth to a given precision, over those of two-step.
@@ -129,10 +129,9 @@ class Sensing(Result):
             worst = max(usual.spurious, key=lambda dip: dip.depth)
             depth, spacing = format_percent(worst.depth), format_time(worst.spacing_s)
             fault = f"Two-step shows a spurious dip of {depth} at {spacing} ({worst.harmonic})."
-        elif usual.distortion > 0.05:
-            fault = f"Two-step changes a true dip's depth by {format_percent(usual.distortion, 0)}."
         else:
-            fault = "Two-step shows no spurious dip."
+            change = format_percent(usual.distortion, 0)
+            fault = f"Two-step gets the depth at a true resonance wrong by {change}."
         if self.recommended is None:
             return f"{fault} None of these cycles gives the true spectrum; try shorter pulses."
         best = self.cycles[self.recommended]
@@ -236,6 +235,7 @@ class MeasuredSpectrum:
         signal: The real signal, shape (spacings,).
         errors: Its standard errors, if they are known.
         direction: Whether the signal goes ``down`` or ``up`` in a dip.
+        detection_limit: A narrow dip that is shallower than this share of the signal may be missed.
         dips: In order of spacing.
         resonances: Where each nucleus would make a dip within the sweep.
     """
@@ -246,6 +246,7 @@ class MeasuredSpectrum:
     signal: Floats
     errors: Floats | None
     direction: str
+    detection_limit: float
     dips: tuple[MeasuredDip, ...]
     resonances: tuple[Resonance, ...]
 
@@ -258,6 +259,7 @@ class MeasuredSpectrum:
             "signal": self.signal.tolist(),
             "errors": None if self.errors is None else self.errors.tolist(),
             "direction": self.direction,
+            "detection_limit": self.detection_limit,
             "dips": [dip.to_dict() for dip in self.dips],
             "resonances": [resonance.to_dict() for resonance in self.resonances],
         }
@@ -292,11 +294,11 @@ class DipAssignment(Result):
         at = f" at {self.field_t * 1e3:.5g} mT" if self.field_t else ""
         lines = [f"{found}{data}{at}{f', {unclear} ambiguous' if unclear else ''}."]
         for spectrum in self.spectra:
-            if len(self.spectra) > 1:
-                lines.append(
-                    f"{spectrum.name}:{'' if spectrum.dips else ' no dip above the noise.'}"
-                )
-            lines += [f"  {dip}" for dip in spectrum.dips]
+            limit = format_percent(spectrum.detection_limit)
+            lines += [f"{spectrum.name}:"] if len(self.spectra) > 1 else []
+            lines += [f"  {dip}" for dip in spectrum.dips] or [
+                f"  nothing stands out; a narrow dip shallower than {limit} would be missed."
+            ]
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def to_xarray(self) -> "xr.Dataset":

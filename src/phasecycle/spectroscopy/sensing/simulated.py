@@ -1,8 +1,7 @@
-"""Simulate a spectrum under several cycles, and tell its true dips from the spurious ones.
+"""Simulate a spectrum under several cycles, and choose among them.
 
-The direct pathway is the truth. Every resonance is simulated at its own spacing as well as the
-sweep's, so a coarse sweep hides no dip. Each signal is also simulated alone, which says whose dip
-it is where two coincide.
+Every resonance is simulated at its own spacing as well as the sweep's, so a coarse sweep hides no
+dip. Each signal is also simulated alone, which says whose dip it is where two coincide.
 """
 
 import math
@@ -23,25 +22,24 @@ from phasecycle.messages import CodedWarning, option
 from phasecycle.simulation.coupled.run import (
     Wanted,
     coupled_seconds,
-    is_coupled,
     simulate_coupled,
 )
 from phasecycle.simulation.coupled.spins import sample_size
+from phasecycle.simulation.dispatch import used_window
+from phasecycle.simulation.plans import passes_only_direct
+from phasecycle.spectroscopy.sensing.comparison import FAINTEST, Comparison, Signals
 from phasecycle.spectroscopy.sensing.hardware import playable
 from phasecycle.spectroscopy.sensing.resonances import Resonance, check_spacing, resonances
-from phasecycle.spectroscopy.sensing.results import CycleSpectrum, Sensing, SimulatedDip
+from phasecycle.spectroscopy.sensing.results import CycleSpectrum, Sensing
 from phasecycle.units import format_count, format_frequency, format_percent, format_time
 
 BASELINE = "two-step"
 STANDARD = (BASELINE, "random", "hadamard", "hadamard-tuned", "cogwheel")
-SHALLOWEST = 0.005
 MOST_DISTORTION = 0.1
 MAX_RESONANCES = 4096
 _PATIENCE_S = 600
 # This leaves the mean over the field's phase good to about 1e-6.
 _TOLERANCE = 1e-3
-# Below this, no depth is worked out: nothing could be measured there.
-_FAINTEST = 1e-9
 _NO_SIGNALS: dict[str, Any] = {"ac_field": None, "nuclei": ()}
 
 
@@ -52,25 +50,6 @@ class _Source:
     name: str
     frequency: float
     alone: dict[str, Any]
-
-
-@dataclass(frozen=True, eq=False)
-class _Spectra:
-    """The real signal of one cycle: without signals, with all, and with each alone."""
-
-    reference: Floats
-    signal: Floats
-    error: Floats
-    alone: list[Floats]
-
-    def share(self, values: Floats) -> Floats:
-        """``values`` over the reference."""
-        seen = np.abs(self.reference) > _FAINTEST
-        return np.divide(values, self.reference, out=np.zeros_like(values), where=seen)
-
-    def depth(self, source: int) -> Floats:
-        """The share of the signal that one source takes."""
-        return self.share(self.reference - self.alone[source])
 
 
 def simulate_spectra(
@@ -91,45 +70,14 @@ def simulate_spectra(
     whole = replace(experiment, times_s=tuple(spacings * m), sample=sample, playback=None)
 
     variants, skipped = _variants(whole, cycles)
+    # A cycle that passes the direct pathway alone need not be simulated again.
+    leaky = {name: each for name, each in variants.items() if not passes_only_direct(each)}
     jobs: list[tuple[Experiment, Wanted]] = [(whole, "direct")]
-    jobs += [(variant, "cycled") for variant in variants.values()]
+    jobs += [(variant, "cycled") for variant in leaky.values()]
     direct, *others = _run(jobs, sources, progress)
-    found = dict(zip(variants, others, strict=True))
-
-    spectra = {}
-    for name, own in found.items():
-        with np.errstate(divide="ignore", invalid="ignore"):
-            averaging = (found[BASELINE].reference / own.reference) ** 2
-        dips, distortion = [], 0.0
-        for index, comb in enumerate(combs):
-            depth, true_depth = own.depth(index), direct.depth(index)
-            floor = np.maximum(3 * np.abs(own.share(own.error)), SHALLOWEST)
-            for resonance, k in _dips(comb, spacings, depth, true_depth, floor, m):
-                if sweep[0] <= spacings[k] <= sweep[-1]:
-                    dip = SimulatedDip(
-                        resonance=resonance,
-                        spacing_s=float(spacings[k]),
-                        depth=float(depth[k]),
-                        kept=float(own.reference[k]),
-                        averaging=float(averaging[k]),
-                    )
-                    dips.append(dip)
-            floor = np.maximum(3 * np.abs(direct.share(direct.error)), SHALLOWEST)
-            for _, k in _dips(comb, spacings, true_depth, true_depth, floor, m):
-                if sweep[0] <= spacings[k] <= sweep[-1]:
-                    change = abs(depth[k] - true_depth[k])
-                    if change > max(SHALLOWEST, 3 * abs(own.share(own.error)[k])):
-                        distortion = max(distortion, float(change / true_depth[k]))
-        spectra[name] = CycleSpectrum(
-            rows=variants[name].cycle.rows,
-            signal=frozen(own.signal[places]),
-            reference=frozen(own.reference[places]),
-            error=frozen(own.error[places]),
-            dips=tuple(sorted(dips, key=lambda dip: dip.spacing_s)),
-            kept=float(np.median(own.reference[places])),
-            averaging=float(np.median(averaging[places])),
-            distortion=distortion,
-        )
+    found = dict.fromkeys(variants, direct) | dict(zip(leaky, others, strict=True))
+    comparison = Comparison(spacings, places, combs, m, direct, found[BASELINE])
+    spectra = {name: comparison.spectrum(found[name], variants[name].cycle.rows) for name in found}
     return Sensing(
         sequence=sequence.kind,
         pulses=m,
@@ -143,7 +91,7 @@ def simulate_spectra(
 
 
 def _check(experiment: Experiment) -> None:
-    if not is_coupled(experiment):
+    if not _sources(experiment.sample):
         raise InputError(
             "the experiment has nothing to sense. Add to [sample] a field, as in ac_field = "
             '{ frequency = "1 MHz", amplitude = "100 kHz" }, or nuclei = [{ larmor = "432 kHz", '
@@ -151,6 +99,7 @@ def _check(experiment: Experiment) -> None:
             f"this as {option('experiment')}."
         )
     check_spacing(experiment.sequence)
+    used_window(experiment)
 
 
 def _sources(sample: Sample) -> list[_Source]:
@@ -178,13 +127,10 @@ def _comb(source: _Source, experiment: Experiment, sweep: Floats) -> list[Resona
             f"{format_count(int(count))} resonances in this sweep, over the limit of "
             f"{format_count(MAX_RESONANCES)}. Check the units, or sweep a narrower range."
         )
-    shortest = max(sweep[0] - step, sequence.shortest_time() / sequence.pulses)
-    shortest = max(shortest, _shortest_for_window(experiment))
+    window = (experiment.instrument.window or 0.0) + float(sequence.lengths[-1])
+    fitting = min(sweep[0], max(sequence.shortest_time() / sequence.pulses, window) * (1 + 1e-6))
+    shortest = max(sweep[0] - step, fitting)
     return resonances(source.name, source.frequency, sequence.block, shortest, sweep[-1] + step)
-
-
-def _shortest_for_window(experiment: Experiment) -> float:
-    return (experiment.instrument.window or 0.0) + float(experiment.sequence.lengths[-1])
 
 
 def _joined(sweep: Floats, extra: Floats) -> tuple[Floats, Any]:
@@ -233,7 +179,8 @@ def _run(
     jobs: Sequence[tuple[Experiment, Wanted]],
     sources: Sequence[_Source],
     progress: Callable[[float], None] | None,
-) -> list[_Spectra]:
+) -> list[Signals]:
+    window = used_window(jobs[0][0])
     changes = [_NO_SIGNALS, {}, *(source.alone for source in sources if len(sources) > 1)]
     runs = [
         (replace(job, sample=job.sample.model_copy(update=change)), wanted)
@@ -249,56 +196,10 @@ def _run(
             progress(float(shares[: len(results)].sum() + fraction * shares[len(results)]))
 
     for job, wanted in runs:
-        window = None if job.sample.offset.dephased else job.instrument.window
-        results.append(
-            simulate_coupled(job, wanted, window=window, tolerance=_TOLERANCE, progress=report)
-        )
-    spectra = []
-    for first in range(0, len(results), len(changes)):
-        reference, signal, *alone = (r.signal.real for r in results[first : first + len(changes)])
-        spectra.append(_Spectra(reference, signal, results[first + 1].error, alone or [signal]))
-    return spectra
-
-
-def _dips(
-    comb: Sequence[Resonance],
-    spacings: Floats,
-    depth: Floats,
-    true_depth: Floats,
-    floor: Floats,
-    pulses: int,
-) -> list[tuple[Resonance, int]]:
-    """The resonances that show a dip deeper than ``floor``, and the point that stands for each.
-
-    A spurious dip is measured by how far it lies below the direct pathway. The side lobes of true
-    dips vanish at its resonance. Beside it they do not, and a dip there must stand out from them.
-    """
-    if not comb:
-        return []
-    centres = np.array([resonance.spacing_s for resonance in comb])
-    cell = np.searchsorted((centres[:-1] + centres[1:]) / 2, spacings)
-    excess, lobe = depth - true_depth, 1 / (pulses * comb[0].frequency_hz)
-    padded = np.pad(depth, 1, constant_values=np.inf)
-    is_peak = (depth >= padded[:-2]) & (depth >= padded[2:])
-    dips = []
-    for index, resonance in enumerate(comb):
-        at = int(np.abs(spacings - centres[index]).argmin())
-        size = depth if resonance.kind == "true" else excess
-        peaks = np.flatnonzero(is_peak & (cell == index)).tolist()
-        if resonance.kind == "spurious":
-            # The first side lobe of a neighbour is a twentieth of its depth, or more if it is full.
-            neighbours = 0.2 * depth[np.abs(cell - index) == 1].max(initial=0.0)
-            peaks = [
-                k
-                for k in peaks
-                if excess[k] > 2 * true_depth[np.abs(spacings - spacings[k]) <= lobe].max()
-                and (excess[k] > neighbours or abs(spacings[k] - centres[index]) < 2 * lobe)
-            ]
-        beside = max(peaks, key=lambda k: size[k], default=at)
-        k = beside if size[beside] > max(1.25 * size[at], floor[beside]) else at
-        if min(size[k], depth[k]) > floor[k]:
-            dips.append((resonance, k))
-    return dips
+        mean = simulate_coupled(job, wanted, window=window, tolerance=_TOLERANCE, progress=report)
+        results.append(mean.replicates.real)
+    groups = (results[first : first + len(changes)] for first in range(0, len(runs), len(changes)))
+    return [Signals(reference, signal, alone or [signal]) for reference, signal, *alone in groups]
 
 
 def _recommended(spectra: dict[str, CycleSpectrum]) -> str | None:
@@ -340,12 +241,12 @@ def _warnings(
             "wide, so the spectrum can step over dips that are listed. Sweep more finely.",
         )
     for name, spectrum in spectra.items():
-        if abs(spectrum.kept) <= _FAINTEST:
+        if abs(spectrum.kept) <= FAINTEST:
             text = f"{name} keeps no signal, so it shows no dip. Use better or fewer pulses."
             yield CodedWarning("no-signal", text)
-        elif (blind := 3 * float(np.median(spectrum.error)) / abs(spectrum.kept)) > 0.02:
+        elif (blind := 4 * float(np.median(spectrum.error)) / abs(spectrum.kept)) > 0.02:
             yield CodedWarning(
-                "not-converged",
+                "ensemble-not-converged",
                 f"under {name}, dips shallower than {format_percent(blind, 0)} are lost in the "
                 "scatter of the sampled spins. Set a larger `spins` in [sample].",
             )
