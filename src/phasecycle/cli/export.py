@@ -13,7 +13,8 @@ def command(
     to: Annotated[
         str,
         typer.Option(
-            metavar="TARGET", help="table, pulsespel, topspin, qasm3, cqasm, pulseq or qudi."
+            metavar="TARGET",
+            help="table, pulsespel, topspin, qasm3, cqasm, pulseq, qudi or laboneq.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="The folder to write into.")],
@@ -24,7 +25,9 @@ def command(
 ) -> None:
     """Write programs that an instrument can run, and a manifest for the analysis."""
     from phasecycle.exporters.run import export
+    from phasecycle.report.export_text import export_text
 
+    outputs = console.Outputs(inputs=[experiment])
     with console.progress("export") as progress:
         result = export(
             experiment,
@@ -35,16 +38,4 @@ def command(
             overwrite=force,
             progress=progress,
         )
-    console.warn(result.warnings)
-    if json:
-        console.say_json(result.to_dict())
-        return
-    sequence, cycle = result.experiment.sequence, result.experiment.cycle
-    console.say(
-        f"{sequence.kind}, m = {sequence.pulses}, under {cycle.kind}: {cycle.rows} × "
-        f"{len(result.times_s)} shots (rows × times) for {result.target}, in "
-        f"{len(result.files)} files in {out}"
-    )
-    console.say("No instrument has run this kind of export. Check it on yours first.")
-    for number, step in enumerate(result.instructions, start=1):
-        console.say(f"{number}. {step}")
+    outputs.deliver(result, json=json, text=export_text)

@@ -6,6 +6,7 @@ stays equally spaced, and any other keeps the alternating sum of its centres.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +15,15 @@ import numpy as np
 from phasecycle.arrays import Floats, Ints, frozen
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
-from phasecycle.sequences import NOT_REFOCUSED, PulseSequence, Timeline
+from phasecycle.experiment.pulse_ticks import PulseTicks, fit_pulses, nearest, ticks_up
+from phasecycle.messages import CodedWarning
+from phasecycle.sequences import NOT_REFOCUSED, InversionRecovery, PulseSequence, Timeline, Train
 from phasecycle.units import format_count, format_time
 
 MAX_LAID_PULSES = 2_000_000
 MAX_TICKS = 2**50
 # The raster, in seconds, where none is stated. Rounding onto it is not worth a warning.
 PICOSECOND = 1e-12
-# A pulse may be lengthened or shortened by this share to fit the raster. It is reported. The error
-# of a π pulse adds up along the train, while that of a π/2 pulse costs a little signal once.
-PI_TOLERANCE, HALF_PI_TOLERANCE = 0.02, 0.15
 # The drift against the rotor, in periods over the whole train, past which a warning is given.
 ROTOR_TOLERANCE = 0.01
 
@@ -35,7 +35,8 @@ class Layout:
     Attributes:
         raster_s: The length of a tick.
         starts: When each pulse starts, shape (points, m + 1).
-        lengths: Pulse lengths, shape (m + 1,).
+        lengths: Whole pulse lengths, shape (m + 1,).
+        pulse_ticks: The segments of the π/2 and of the π pulse.
         echoes: When the signal is read, shape (points,). Half a tick off the raster if the π/2
             pulse lasts an odd number of ticks.
         closing: The length of a closing π/2 pulse that is centred on the echo, or 0.
@@ -48,12 +49,13 @@ class Layout:
     raster_s: float
     starts: Ints
     lengths: Ints
+    pulse_ticks: PulseTicks
     echoes: Floats
     closing: int
     flips_deg: Floats
     times_s: tuple[float, ...]
     requested_s: tuple[float, ...]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...]
 
     @property
     def gaps(self) -> Ints:
@@ -66,13 +68,18 @@ class Layout:
 
     @property
     def pi(self) -> int:
-        """The length of a π pulse."""
-        return int(self.lengths[self.flips_deg == 180][0])
+        """The length of a whole π pulse."""
+        return sum(segment.ticks for segment in self.pulse_ticks.inversion)
 
     @property
     def half_pi(self) -> int:
         """The length of a π/2 pulse, which need not be half of ``pi``."""
-        return int(self.lengths[self.flips_deg == 90][0])
+        return self.pulse_ticks.excitation.ticks
+
+    @property
+    def shots_s(self) -> Floats:
+        """Seconds from the start of pulse 0 to the echo, or to the end of the closing pulse."""
+        return self.seconds(self.echoes + self.closing / 2)
 
     def echoes_after_each_pulse(self, point: int) -> Floats:
         """When the echo after each pulse forms. All but the last hold for equal spacing only."""
@@ -111,7 +118,7 @@ def lay_out(
     Args:
         experiment: What is to be played.
         raster: The hardware's time step.
-        pi_length: The length of a π pulse. The default is the sequence's.
+        pi_length: The length of a rectangular π pulse. The default is the sequence's.
         half_pi_length: The length of a π/2 pulse. The default is half of ``pi_length``.
         closing_pulse: Leave room for a π/2 pulse that is centred on the echo.
         min_gap: The least idle time between two pulses.
@@ -121,47 +128,39 @@ def lay_out(
     """
     sequence, requested = experiment.sequence, np.array(experiment.times_s)
     _check_size(sequence, requested, raster)
-    pi, half_pi, resized = _pulse_ticks(
-        sequence.pi_length if pi_length is None else pi_length, half_pi_length, raster
-    )
-    lengths = np.where(sequence.flips_deg == 90, half_pi, pi).astype(np.int64)
+    rectangular = sequence.pi_length if pi_length is None else pi_length
+    pulses = fit_pulses(sequence.inversion, rectangular, half_pi_length, raster)
+    pi, half_pi = sum(segment.ticks for segment in pulses.inversion), pulses.excitation.ticks
+    lengths = np.full(sequence.pulses + 1, pi, dtype=np.int64)
+    lengths[sequence.excitation] = half_pi
     # Pulses start on ticks, so centres sit between ticks if the lengths differ by an odd number.
     shift = (pi - half_pi) % 2 / 2
     centres, echoes = _round_centres(sequence, requested / raster, raster, shift, even_steps)
     origin = lengths[0] / 2
-    played = _seconds(centres[:, 1] if sequence.is_recovery else echoes, raster)
-    warnings = []
+    played = _seconds(echoes if isinstance(sequence, Train) else centres[:, 1], raster)
+    warnings: list[CodedWarning] = []
     if raster > PICOSECOND:
-        warnings += resized + _rounding(experiment, played, centres, raster)
+        warnings += [*pulses.warnings, *_rounding(experiment, played, centres, raster)]
     if not sequence.refocused:
         warnings.append(NOT_REFOCUSED)
-    if experiment.rotor_rate and not sequence.is_recovery:
+    if experiment.rotor_rate and isinstance(sequence, Train):
         warnings += _rotor_drift(played * experiment.rotor_rate, sequence)
     layout = Layout(
-        raster,
-        frozen(np.rint(centres + origin - lengths / 2).astype(np.int64)),
-        frozen(lengths),
-        frozen(echoes + origin),
-        half_pi if closing_pulse else 0,
-        frozen(sequence.flips_deg),
-        tuple(played.tolist()),
-        experiment.times_s,
-        tuple(warnings),
+        raster_s=raster,
+        starts=frozen(np.rint(centres + origin - lengths / 2).astype(np.int64)),
+        lengths=frozen(lengths),
+        pulse_ticks=pulses,
+        echoes=frozen(echoes + origin),
+        closing=half_pi if closing_pulse else 0,
+        flips_deg=sequence.flips_deg,
+        times_s=tuple(played.tolist()),
+        requested_s=experiment.times_s,
+        warnings=tuple(warnings),
     )
     last_gap = max(min_gap, echo_gap) if closing_pulse else echo_gap
     _check_room(layout, sequence, ticks_up(min_gap, raster), ticks_up(last_gap, raster))
     _check_distinct(layout, sequence)
     return layout
-
-
-def ticks_up(seconds: float, raster: float) -> int:
-    """The fewest ticks that last at least ``seconds``."""
-    return math.ceil(seconds / raster - 1e-6)
-
-
-def on_raster(seconds: float, raster: float) -> bool:
-    """Whether ``seconds`` is a whole number of ticks."""
-    return math.isclose(seconds / raster, round(seconds / raster), rel_tol=1e-12, abs_tol=1e-6)
 
 
 def _seconds(ticks: Any, raster: float) -> Floats:
@@ -184,46 +183,13 @@ def _check_size(sequence: PulseSequence, times: Floats, raster: float) -> None:
         )
 
 
-def _pulse_ticks(pi: float, half_pi: float | None, raster: float) -> tuple[int, int, list[str]]:
-    """The ticks of a π and of a π/2 pulse, and a warning for each that had to be rounded."""
-    pulses = [
-        ("π", pi, PI_TOLERANCE),
-        ("π/2", pi / 2 if half_pi is None else half_pi, HALF_PI_TOLERANCE),
-    ]
-    ticks, warnings = [], []
-    for name, length, tolerance in pulses:
-        ticks.append(int(_nearest(length / raster, 0.0)))
-        if on_raster(length, raster):
-            continue
-        asked, change = format_time(length, digits=8), ticks[-1] * raster / length - 1
-        if abs(change) > tolerance * (1 + 1e-9):
-            stated = name == "π/2" and half_pi is not None
-            key, step = ("half_pi_length", raster) if stated else ("pi_length", 2 * raster)
-            fitting = max(1, round((length if stated else pi) / step)) * step
-            raise InputError(
-                f"a {name} pulse of {asked} is too far off the raster of {format_time(raster)} to "
-                f'be rounded. Calibrate for {key} = "{format_time(fitting, digits=8)}", or set '
-                "your hardware's raster in [instrument]."
-            )
-        warnings.append(
-            f"the {name} pulse of {asked} is played as "
-            f"{format_time(ticks[-1] * raster, digits=8)} ({100 * change:+.2g} %)."
-        )
-    return ticks[0], ticks[1], warnings
-
-
-def _nearest(ticks: Any, shift: float) -> Floats:
-    """The nearest of shift + 0, 1, 2, ... Ties go up, whatever the noise in the last digit."""
-    return np.floor(np.asarray(ticks) - shift + 0.5 + 1e-7) + shift
-
-
 def _nearest_sweep(ticks: Floats, shift: float, even_steps: bool) -> Floats:
     steps = np.diff(ticks)
     if even_steps and len(steps) and np.allclose(steps, steps[0], rtol=1e-6, atol=0):
         # Anchored at the short end, where a tick matters most.
         index = np.arange(len(ticks))[:: 1 if steps[0] > 0 else -1]
-        return _nearest(ticks.min(), shift) + index * _nearest(abs(steps.mean()), 0.0)
-    return _nearest(ticks, shift)
+        return nearest(ticks.min(), shift) + index * nearest(abs(steps.mean()))
+    return nearest(ticks, shift)
 
 
 def _round_centres(
@@ -231,26 +197,26 @@ def _round_centres(
 ) -> tuple[Floats, Floats]:
     """Centres of pulses 0..m and the echo of each point, in ticks from the centre of pulse 0."""
     m = sequence.pulses
-    if sequence.is_recovery:
+    if isinstance(sequence, InversionRecovery):
         recovery = _nearest_sweep(times, shift, even_steps)
-        tau = _nearest(sequence.echo_delay / raster, shift)
+        tau = nearest(sequence.echo_delay / raster, shift)
         centres, echoes = np.column_stack([recovery, recovery + tau]), recovery + 2 * tau
     elif sequence.equally_spaced:
         tau = _nearest_sweep(times / (2 * m), shift, even_steps)
         centres, echoes = np.outer(tau, 2 * np.arange(m) + 1), 2 * m * tau
     elif sequence.refocused:
-        echoes = 2 * _nearest(times / 2, shift * (m % 2))
+        echoes = 2 * nearest(times / 2, shift * (m % 2))
         centres = np.array([_refocused(sequence.positions, echo, shift) for echo in echoes])
     else:
-        echoes = _nearest(times, 0.0)
-        centres = _nearest(np.outer(echoes, sequence.positions), shift)
+        echoes = nearest(times)
+        centres = nearest(np.outer(echoes, sequence.positions), shift)
     return np.column_stack([np.zeros(len(times)), centres]), echoes
 
 
 def _refocused(positions: tuple[float, ...], echo: float, shift: float) -> Floats:
     """Centres within a tick of their places, such that c_m − c_(m−1) + ... is half of ``echo``."""
     exact = echo * np.array(positions)
-    centres = _nearest(exact, shift)
+    centres = nearest(exact, shift)
     signs = (-1.0) ** np.arange(len(positions))[::-1]
     missing = round(echo / 2 - float(signs @ centres))
     moves = np.sign(missing) * signs
@@ -260,37 +226,40 @@ def _refocused(positions: tuple[float, ...], echo: float, shift: float) -> Float
     return centres
 
 
-def _rounding(experiment: Experiment, played: Floats, centres: Floats, raster: float) -> list[str]:
+def _rounding(
+    experiment: Experiment, played: Floats, centres: Floats, raster: float
+) -> Iterator[CodedWarning]:
     sequence, requested = experiment.sequence, np.array(experiment.times_s)
-    warnings = []
     change = np.abs(played / requested - 1)
     if change[worst := int(change.argmax())] > 1e-9:
-        warnings.append(
+        yield CodedWarning(
+            "times-rounded",
             f"the raster of {format_time(raster)} changes {np.sum(change > 1e-9)} of "
             f"{len(played)} sweep times, by at most {100 * change[worst]:.2g} % "
             f"({format_time(requested[worst], digits=8)} is played as "
-            f"{format_time(played[worst], digits=8)}). The fit uses the times played."
+            f"{format_time(played[worst], digits=8)}). The analysis uses the times played.",
         )
-    if sequence.is_recovery:
+    if isinstance(sequence, InversionRecovery):
         tau = (centres[0, 2] - centres[0, 1]) * raster
         if not math.isclose(tau, sequence.echo_delay):
-            warnings.append(f"echo_delay is played as {format_time(tau, digits=8)}.")
-        return warnings
+            text = f"echo_delay is played as {format_time(tau, digits=8)}."
+            yield CodedWarning("pulses-moved", text)
+        return
     moved = np.abs(centres[:, 1:] * raster - np.outer(played, sequence.positions)).max()
     if moved > 1e-3 * raster:
-        warnings.append(f"pulses move by up to {format_time(moved, digits=2)} to fit the raster.")
-    return warnings
+        text = f"pulses move by up to {format_time(moved, digits=2)} to fit the raster."
+        yield CodedWarning("pulses-moved", text)
 
 
-def _rotor_drift(periods: Floats, sequence: PulseSequence) -> list[str]:
+def _rotor_drift(periods: Floats, sequence: PulseSequence) -> Iterator[CodedWarning]:
     spacings = np.outer(periods, np.diff(sequence.positions) if sequence.pulses > 1 else [1.0])
     drift = np.abs(np.cumsum(spacings - np.round(spacings), axis=1)).max()
-    if drift <= ROTOR_TOLERANCE:
-        return []
-    return [
-        f"the pulses drift against the rotor by up to {drift:.2g} periods. Sweep rotor_periods, "
-        "at a rotor_rate whose half period is a whole number of raster steps."
-    ]
+    if drift > ROTOR_TOLERANCE:
+        yield CodedWarning(
+            "rotor-drift",
+            f"the pulses drift against the rotor by up to {drift:.2g} periods. Sweep "
+            "rotor_periods, at a rotor_rate whose half period is a whole number of raster steps.",
+        )
 
 
 def _check_room(layout: Layout, sequence: PulseSequence, between: int, last: int) -> None:
@@ -302,7 +271,7 @@ def _check_room(layout: Layout, sequence: PulseSequence, between: int, last: int
     raster = layout.raster_s
     halves = np.append(layout.lengths, layout.closing) / 2
     spans = halves[:-1] + halves[1:] + needed
-    if sequence.is_recovery:
+    if isinstance(sequence, InversionRecovery):
         key = "echo_delay" if pulse else "recovery_time"
         enough = np.ceil(spans[1:].max() if pulse else spans[0]) + 1
     else:

@@ -8,9 +8,21 @@ from itertools import product
 from phasecycle.experiment.manifest import FILE_NAME
 from phasecycle.experiment.raster import Layout
 from phasecycle.exporters import limits
-from phasecycle.exporters.job import Job, Program, as_text, decimal, numbered, row_by_row
+from phasecycle.exporters.job import (
+    ExportJob,
+    ProgramSet,
+    Workload,
+    as_text,
+    decimal,
+    numbered,
+    row_by_row,
+)
+from phasecycle.messages import CodedWarning
+from phasecycle.pulses import EXCITATION
+from phasecycle.sequences import Train
+from phasecycle.units import format_time
 
-# The phase of the π/2 pulse that turns each axis onto +z, so that ⟨σ⟩ = P(0) − P(1).
+# The phase of the π/2 pulse that rotates each axis onto +z, so that ⟨σ⟩ = P(0) − P(1).
 BASIS_PHASES_DEG = {"x": 270.0, "y": 0.0, "z": None}
 
 
@@ -21,41 +33,49 @@ class Dialect:
     Attributes:
         suffix: Of the file name.
         opening: The lines before the first pulse, given the header's lines.
-        pulse: A pulse, given its flip angle and phase in degrees.
+        pulse: A pulse, given its role and its phase in degrees.
         wait: A delay, given in ticks.
         closing: The measurement.
+        reset_s: The time that the device takes between two shots.
     """
 
     suffix: str
     opening: Callable[[list[str]], list[str]]
-    pulse: Callable[[float, float], str]
+    pulse: Callable[[str, float], str]
     wait: Callable[[int], str]
     closing: str
+    reset_s: float
 
 
-def check(job: Job, *, steps: int | None = None, remedy: str = "") -> None:
+def check(job: ExportJob, *, steps: int | None = None, remedy: str = "") -> None:
     """Refuse what no gate-level target can do, before any layout is made."""
     limits.need_last_echo_only(job)
+    limits.check_pulse(job, composite=False, shaped=False)
     count = job.experiment.cycle.rows * len(job.experiment.times_s) * len(BASIS_PHASES_DEG)
     limits.check_volume(job, files=count, trains=count)
     limits.check_phases(job, steps=steps, more_deg=(0.0, 270.0), remedy=remedy)
 
 
 def build(
-    job: Job, layout: Layout, dialect: Dialect, *, steps: Iterable[str], warnings: Iterable[str]
-) -> Program:
+    job: ExportJob,
+    layout: Layout,
+    dialect: Dialect,
+    *,
+    steps: Iterable[str],
+    warnings: Iterable[CodedWarning],
+) -> ProgramSet:
     """The circuits. The basis pulse is the same in every row; weights are applied afterwards."""
     rows, points = job.experiment.cycle.rows, len(layout.times_s)
-    gaps = layout.gaps.tolist()
+    gaps, roles = layout.gaps.tolist(), [pulse.role for pulse in job.sequence.played]
 
     def render(row: int, point: int, basis: str) -> str:
         note = f"Row {row}, point {point} ({decimal(layout.times_s[point])} s), basis {basis}."
         lines = dialect.opening(job.header("//", note))
-        pulses = zip(layout.flips_deg.tolist(), job.phases_deg[row].tolist(), strict=True)
+        pulses = zip(roles, job.phases_deg[row].tolist(), strict=True)
         for pulse, gap in zip(pulses, gaps[point], strict=True):
             lines += [dialect.pulse(*pulse), dialect.wait(gap)]
         if (phase := BASIS_PHASES_DEG[basis]) is not None:
-            lines.append(dialect.pulse(90.0, phase))
+            lines.append(dialect.pulse(EXCITATION.role, phase))
         return as_text([*lines, dialect.closing])
 
     files, circuits = {}, []
@@ -64,19 +84,24 @@ def build(
         name = "_".join(parts) + dialect.suffix
         files[name] = partial(render, row, point, basis)
         circuits.append({"file": name, "row": row, "point": point, "basis": basis})
-    return Program(
-        layout,
-        files,
-        row_by_row(rows),
+    reset = job.instrument.recycle_delay or dialect.reset_s
+    duration = rows * len(BASIS_PHASES_DEG) * float((layout.shots_s + reset).sum())
+    timing = f"The running time is for one shot of each circuit, {format_time(reset)} apart."
+    return ProgramSet(
+        layout=layout,
+        files=files,
+        traces=row_by_row(rows),
         receiver_applied=False,
-        instructions=(*steps, *_coming_back(job)),
+        workload=Workload(programs=len(files), shots=len(files), duration_s=duration),
+        instructions=(*steps, timing, *_coming_back(job)),
+        window_s=0.0,
         details={"qubit": job.instrument.qubit, "circuits": circuits},
         warnings=tuple(warnings),
     )
 
 
-def _coming_back(job: Job) -> Iterator[str]:
-    if not job.experiment.sequence.is_recovery:
+def _coming_back(job: ExportJob) -> Iterator[str]:
+    if isinstance(job.sequence, Train):
         yield (
             "Write the counts to a CSV file with the columns row, point, basis, zeros and ones: a "
             "line for each circuit, numbered as in its file name. Then `phasecycle fidelity "

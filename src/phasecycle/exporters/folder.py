@@ -10,7 +10,8 @@ from pathlib import Path
 from phasecycle.errors import InputError, some
 from phasecycle.experiment.manifest import FILE_NAME, parse_manifest
 from phasecycle.exporters.job import MARK
-from phasecycle.files import read_text
+from phasecycle.files import read_text, refuse_input
+from phasecycle.messages import option
 
 
 def write_folder(
@@ -70,10 +71,12 @@ def _files_to_replace(folder: Path, names: Collection[str], overwrite: bool) -> 
     replaced = [name for name in present if name.lower() in new or name in earlier]
     if folders := [name for name in replaced if (folder / name).is_dir()]:
         raise InputError(f"{folder / folders[0]} is a folder. Move it, or export elsewhere.")
+    for name in replaced:
+        refuse_input(folder / name)
     if replaced and not overwrite:
         raise InputError(
             f"{folder} already holds {some(replaced, 3)}. Choose another folder, or replace the "
-            "earlier export with --force (overwrite=True in Python)."
+            f"earlier export with {option('overwrite', True)}."
         )
     others = sorted(set(present) - set(replaced))
     if strays := [name for name in others if _is_exported(folder / name)]:

@@ -1,4 +1,4 @@
-"""Pulseq 1.4.1, for MRI consoles: block pulses, no gradients, and an ADC window on the echo.
+"""Pulseq 1.4.1, for MRI consoles: pulses without gradients, and an ADC window on the echo.
 
 The format is written directly. That keeps all the digits of each phase, and leaves pypulseq free
 to be an independent check. Version 1.4.1 is read by old and new interpreters alike.
@@ -6,18 +6,25 @@ to be an independent check. Version 1.4.1 is read by old and new interpreters al
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import groupby, pairwise
+
+import numpy as np
 
 from phasecycle.cycles.registry import on_grid
 from phasecycle.errors import InputError
-from phasecycle.experiment.raster import Layout, on_raster, ticks_up
-from phasecycle.exporters import limits
-from phasecycle.exporters.job import Job, Program, as_text, decimal, row_by_row
+from phasecycle.experiment.pulse_ticks import PlayedSegment, on_raster, ticks_up
+from phasecycle.experiment.raster import Layout
+from phasecycle.exporters import limits, pacing
+from phasecycle.exporters.batches import Rows, batch_names, batch_records, split_rows
+from phasecycle.exporters.job import ExportJob, ProgramSet, Workload, as_text, decimal, row_by_row
+from phasecycle.messages import CodedWarning
 from phasecycle.units import format_time
 
-_RASTER, _DEAD_TIME, _RINGDOWN, _ADC_DEAD_TIME, _WINDOW = 10e-6, 100e-6, 60e-6, 20e-6, 320e-6
+RINGDOWN, WINDOW = 60e-6, 320e-6
+_RASTER, _DEAD_TIME, _ADC_DEAD_TIME = 10e-6, 100e-6, 20e-6
 _ROWS_PER_FILE = 128
 
 
@@ -31,10 +38,11 @@ class _Scanner:
     recycle: int
 
 
-def build(job: Job) -> Program:
+def build(job: ExportJob) -> ProgramSet:
     """A .seq file for each batch. It plays row after row, each over the whole sweep."""
     instrument, experiment = job.instrument, job.experiment
     limits.need_pulse_length(job, "1 ms")
+    limits.check_pulse(job, composite=True, shaped=True)
     raster = instrument.raster or _RASTER
     if raster < 1e-6 or not on_raster(raster, 2e-6):
         raise InputError(
@@ -42,42 +50,49 @@ def build(job: Job) -> Program:
             'raster = "10 us" in [instrument], or your scanner\'s.'
         )
     rows = experiment.cycle.rows
-    batches = limits.split_rows(job, max_rows=_ROWS_PER_FILE)
+    batches = split_rows(job, max_rows=_ROWS_PER_FILE)
     limits.check_volume(job, files=len(batches), trains=rows * len(experiment.times_s))
     limits.check_phases(job)
     dead_time = _DEAD_TIME if instrument.dead_time is None else instrument.dead_time
-    ringdown = _RINGDOWN if instrument.ringdown_time is None else instrument.ringdown_time
-    scanner = _Scanner(
-        ticks_up(dead_time, raster),
-        ticks_up(_ADC_DEAD_TIME, raster),
-        4 * max(1, ticks_up(instrument.window or _WINDOW, 4 * raster)),
-        ticks_up(limits.recycle_delay(job, 5.0), raster),
-    )
-    after = ticks_up(ringdown, raster)
-    clear = max(after, scanner.lead) if experiment.every_echo else after
+    ringdown = RINGDOWN if instrument.ringdown_time is None else instrument.ringdown_time
+    lead, after, margin = (ticks_up(time, raster) for time in (dead_time, ringdown, _ADC_DEAD_TIME))
+    window = 4 * max(1, ticks_up(instrument.window or WINDOW, 4 * raster))
+    clear = max(after, lead) if experiment.every_echo else after
     layout = limits.fitted_layout(
         job,
         raster=raster,
-        min_gap=(after + scanner.lead) * raster,
-        echo_gap=(clear + scanner.margin + scanner.window // 2) * raster,
+        min_gap=(after + lead) * raster,
+        echo_gap=(clear + margin + window // 2) * raster,
     )
-    names = limits.batch_names(job, batches, ".seq")
+    shots = layout.shots_s + (lead + window // 2 + margin + 1) * raster
+    pace = pacing.pace(job, shots, pacing.pulse_time(layout), default_wait=5.0)
+    scanner = _Scanner(lead, margin, window, ticks_up(pace.wait_s, raster))
+    names = batch_names(job, batches, ".seq")
     pairs = zip(names, batches, strict=True)
-    return Program(
-        layout,
-        {name: partial(_file, job, layout, scanner, batch) for name, batch in pairs},
-        row_by_row(rows),
+    return ProgramSet(
+        layout=layout,
+        files={name: partial(_file, job, layout, scanner, batch) for name, batch in pairs},
+        traces=row_by_row(rows),
         # Each echo of a train has its own receiver phases, which the analysis applies.
         receiver_applied=not experiment.every_echo,
+        workload=Workload(
+            programs=len(batches),
+            shots=rows * len(shots),
+            duration_s=rows * pace.sweep_s,
+            duty_cycle=pace.duty_cycle,
+        ),
         instructions=_instructions(job, layout, scanner),
-        details=limits.batch_records(names, batches),
-        warnings=tuple(_warnings(job)),
+        window_s=float(layout.seconds(window)),
+        details=batch_records(names, batches),
+        warnings=(*pace.warnings, *_warnings(job)),
     )
 
 
-def _blocks(job: Job, layout: Layout, scanner: _Scanner, point: int) -> list[tuple[int, int, bool]]:
+def _blocks(
+    job: ExportJob, layout: Layout, scanner: _Scanner, point: int
+) -> list[tuple[int, int, bool]]:
     """Each block of a shot: its ticks, its pulse, and whether it is the echo after that pulse."""
-    m = job.experiment.sequence.pulses
+    m = job.sequence.pulses
     echoes = layout.echoes_after_each_pulse(point)
     opening = []
     for k, start in enumerate(layout.starts[point].tolist()):
@@ -89,14 +104,14 @@ def _blocks(job: Job, layout: Layout, scanner: _Scanner, point: int) -> list[tup
     return [(end - start, k, echo) for (start, k, echo), end in zip(opening, ends, strict=True)]
 
 
-def _file(job: Job, layout: Layout, scanner: _Scanner, rows: range) -> str:
+def _file(job: ExportJob, layout: Layout, scanner: _Scanner, rows: Rows) -> str:
     shots = [_blocks(job, layout, scanner, point) for point in range(len(layout.times_s))]
-    flips = layout.flips_deg.tolist()
-    pulses: dict[tuple[float, float], int] = {}
+    roles = [pulse.role for pulse in job.sequence.played]
+    pulses: dict[tuple[str, float], int] = {}
     windows: dict[float, int] = {}
     blocks: list[str] = []
     for row in rows:
-        events = zip(flips, job.phases_deg[row].tolist(), strict=True)
+        events = zip(roles, job.phases_deg[row].tolist(), strict=True)
         rf = [pulses.setdefault(event, len(pulses) + 1) for event in events]
         receiver = 0.0 if job.experiment.every_echo else float(job.receiver_deg[row])
         adc = windows.setdefault(receiver, len(windows) + 1)
@@ -123,28 +138,61 @@ def _file(job: Job, layout: Layout, scanner: _Scanner, rows: range) -> str:
 def _events(
     layout: Layout,
     scanner: _Scanner,
-    pulses: dict[tuple[float, float], int],
+    pulses: dict[tuple[str, float], int],
     windows: dict[float, int],
 ) -> Iterator[str]:
     tick = round(layout.raster_s * 1e6)
-    half_pi, pi = layout.half_pi * tick, layout.pi * tick
+    shapes: dict[tuple[float, ...], int] = {}
+    envelopes = {}
+    played = {
+        "excitation": [layout.pulse_ticks.excitation],
+        "inversion": layout.pulse_ticks.inversion,
+    }
+    for role, segments in played.items():
+        hertz, *samples = _envelope(segments, tick)
+        ids = (shapes.setdefault(shape, len(shapes) + 1) if shape else 0 for shape in samples)
+        envelopes[role] = f"{decimal(hertz)} {' '.join(map(str, ids))}"
     yield from ("", "# id Hz magnitude phase time delay_us offset_Hz phase_rad", "[RF]")
-    for (flip, phase), number in pulses.items():
-        length, shapes = (half_pi, "1 2 3") if flip == 90 else (pi, "1 2 4")
-        hertz = decimal(1e6 * flip / 360 / length)
-        radians = decimal(math.radians(phase))
-        yield f"{number} {hertz} {shapes} {scanner.lead * tick} 0 {radians}"
+    for (role, phase), number in pulses.items():
+        yield f"{number} {envelopes[role]} {scanner.lead * tick} 0 {decimal(math.radians(phase))}"
     yield from ("", "# id samples dwell_ns delay_us offset_Hz phase_rad", "[ADC]")
     delay = round((scanner.margin + layout.echoes[0] % 1) * tick)
     for phase, number in windows.items():
         yield f"{number} {scanner.window} {tick * 1000} {delay} 0 {decimal(math.radians(phase))}"
     yield from ("", "[SHAPES]")
-    for number, samples in enumerate([(1, 1), (0, 0), (0, half_pi), (0, pi)], start=1):
-        yield from ("", f"shape_id {number}", "num_samples 2", *map(str, samples))
+    for shape, number in shapes.items():
+        yield from ("", f"shape_id {number}", f"num_samples {len(shape)}")
+        yield from map(decimal, _compressed(shape))
     yield ""
 
 
-def _instructions(job: Job, layout: Layout, scanner: _Scanner) -> tuple[str, ...]:
+def _envelope(
+    segments: Sequence[PlayedSegment], tick_us: int
+) -> tuple[float, tuple[float, ...], tuple[float, ...], tuple[float, ...]]:
+    """The peak in hertz, and the shapes of magnitude, of phase in turns, and of time in µs.
+
+    A block pulse is its two ends. Any other has a sample each microsecond, and no time shape.
+    """
+    lengths = [segment.ticks * tick_us for segment in segments]
+    hertz = [1e6 * part.flip_deg / 360 / us for part, us in zip(segments, lengths, strict=True)]
+    peak, turns = max(hertz), [segment.phase_deg / 360 for segment in segments]
+    if len(segments) == 1:
+        return peak, (1.0, 1.0), (turns[0], turns[0]), (0.0, float(lengths[0]))
+    magnitudes, phases = np.repeat([np.divide(hertz, peak), turns], lengths, axis=1).tolist()
+    return peak, tuple(magnitudes), tuple(phases), ()
+
+
+def _compressed(shape: Sequence[float]) -> Sequence[float]:
+    """The run-length code of a shape's differences, if that is shorter than the shape."""
+    code: list[float] = []
+    differences = (round(late - early, 12) for early, late in pairwise([0.0, *shape]))
+    for difference, run in groupby(differences):
+        count = len(list(run))
+        code += [difference] if count == 1 else [difference, difference, count - 2]
+    return code if len(code) < len(shape) else shape
+
+
+def _instructions(job: ExportJob, layout: Layout, scanner: _Scanner) -> tuple[str, ...]:
     echoes = ", and echo (from 1)" if job.experiment.every_echo else ""
     return (
         "The pulses are not selective and there are no gradients, so the signal is that of the "
@@ -157,9 +205,10 @@ def _instructions(job: Job, layout: Layout, scanner: _Scanner) -> tuple[str, ...
     )
 
 
-def _warnings(job: Job) -> Iterator[str]:
+def _warnings(job: ExportJob) -> Iterator[CodedWarning]:
     if not (job.experiment.every_echo or on_grid(job.receiver_deg, 2)):
-        yield (
+        yield CodedWarning(
+            "receiver-sign",
             "the ADC phases are not all 0° or 180°, so the cycle works only if your interpreter "
-            "gives RF and ADC phases the same sign. An even row count avoids that."
+            "gives RF and ADC phases the same sign. An even row count avoids that.",
         )

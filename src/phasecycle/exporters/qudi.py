@@ -1,73 +1,108 @@
-"""A predefined-method plug-in for Qudi, with a closing π/2 pulse that carries the receiver phase.
+"""A predefined-method plug-in for Qudi, whose two alternating signals have opposite signs."""
 
-Each shot is played twice, with opposite closing pulses, so that the difference of Qudi's two
-alternating signals is free of the fluorescence background.
-"""
-
-import textwrap
-from importlib.resources import files
-from string import Template
-
-import numpy as np
+from collections.abc import Iterator
 
 from phasecycle.experiment.raster import Layout
-from phasecycle.exporters import limits
-from phasecycle.exporters.job import Job, Program, as_text, row_by_row
+from phasecycle.exporters import closing, limits
+from phasecycle.exporters.batches import Rows, batch_records
+from phasecycle.exporters.job import (
+    ExportJob,
+    ProgramSet,
+    Workload,
+    as_text,
+    python_script,
+    row_by_row,
+)
+from phasecycle.messages import CodedWarning
 from phasecycle.units import format_time
 
 _ROWS_PER_ENSEMBLE = 32
+# Qudi's default laser pulse, laser delay and wait.
+_READOUT = 4.5e-6
+# The least that Qudi's drivers take: a Tektronix AWG7000, and the gated FPGA counter.
+_SAMPLES, _GATES = 32_400_000, 512
 
 
-def build(job: Job) -> Program:
+def build(job: ExportJob) -> ProgramSet:
     """One plug-in, whose ``batch`` parameter chooses the rows of the ensemble."""
-    limits.need_last_echo_only(job)
-    limits.need_pulse_length(job, "50 ns")
-    # A π/2 pulse turns onto +z the direction 90° ahead of its own phase.
-    ideal = np.round(np.degrees(np.angle(job.experiment.sequence.ideal_phasor())), 12)
-    closing = (job.receiver_deg + ideal - 90) % 360
-    limits.check_phases(job, more_deg=[*closing, *(closing + 180) % 360])
+    closing.check(job)
+    instrument, rows = job.instrument, job.experiment.cycle.rows
     layout = limits.fitted_layout(job, raster=1e-9, closing_pulse=True)
-    batches = limits.split_rows(job, max_rows=_ROWS_PER_ENSEMBLE)
-    rows = job.experiment.cycle.rows
-    limits.check_volume(job, files=1, trains=rows + len(layout.times_s))
-    method = f"phasecycle_{job.name}"
-    phases = np.column_stack([job.phases_deg, closing]).tolist()
-    return Program(
-        layout,
-        {f"{method}.py": lambda: _plug_in(job, layout, method, phases, len(batches[0]))},
-        row_by_row(rows),
+    readouts, row_s = 2 * len(layout.times_s), 2 * float((layout.shots_s + _READOUT).sum())
+    fitting = min(
+        (instrument.max_readouts or _GATES) // readouts,
+        int((instrument.max_waveform or _SAMPLES * layout.raster_s) / row_s),
+    )
+    most = max(1, min(_ROWS_PER_ENSEMBLE, fitting))
+    batches = closing.split_for_memory(job, max_rows=most, row_s=row_s)
+    size, file = len(batches[0]), f"phasecycle_{job.name}.py"
+    return ProgramSet(
+        layout=layout,
+        files={file: lambda: _plug_in(job, layout, batches)},
+        traces=row_by_row(rows),
         receiver_applied=True,
-        instructions=(
-            "Name this folder in the additional_predefined_methods_path option of the sequence "
-            "generator logic, and restart that module.",
-            "Use an analog microwave channel, and set the amplitude so that "
-            f"{format_time(layout.pi * layout.raster_s, digits=6)} is a π pulse.",
-            f"Generate {method} with batch = 0 to {len(batches) - 1}. Sample, load and measure "
-            "each with its own measurement settings invoked and the same analysis windows. The "
-            "time axis runs through the sweep once for each row of the batch.",
-            "Save each with the name tag batch0, batch1 and so on, and copy the files that end in "
-            "pulsed_measurement.dat into one new folder.",
+        workload=Workload(
+            programs=len(batches),
+            shots=rows * readouts,
+            duration_s=rows * row_s,
+            waveform_s=size * row_s,
         ),
-        details=limits.batch_records([f"{method}.py"] * len(batches), batches),
+        instructions=tuple(_instructions(job, layout, batches, row_s)),
+        window_s=0.0,
+        details=batch_records([file] * len(batches), batches),
+        warnings=tuple(_warnings(job, size * readouts, size * row_s / layout.raster_s)),
     )
 
 
-def _plug_in(job: Job, layout: Layout, method: str, phases: list[list[float]], size: int) -> str:
-    template = files(__package__).joinpath("qudi_plug_in.py.txt").read_text(encoding="utf-8")
-    return as_text(job.header("#")) + Template(template).substitute(
-        method=method,
-        raster=repr(layout.raster_s),
-        rows_per_batch=size,
-        times=_literal(list(layout.times_s)),
-        lengths=_literal([*layout.lengths.tolist(), layout.closing]),
-        gaps=_table(layout.gaps.tolist()),
-        phases=_table(phases),
+def _plug_in(job: ExportJob, layout: Layout, batches: list[Rows]) -> str:
+    pulses = layout.pulse_ticks
+    shapes = [
+        [(part.ticks, part.amplitude, part.phase_deg) for part in segments]
+        for segments in ([pulses.excitation], pulses.inversion)
+    ]
+    values = closing.script_values(job, layout, batches)
+    script = python_script(
+        "qudi", job.name, pi_ticks=pulses.rectangular_pi, shapes=shapes, **values
     )
+    return as_text(job.header("#")) + script
 
 
-def _literal(values: list[float] | list[int]) -> str:
-    return textwrap.fill(repr(values), 96, subsequent_indent=" " * 5, break_on_hyphens=False)
+def _instructions(
+    job: ExportJob, layout: Layout, batches: list[Rows], row_s: float
+) -> Iterator[str]:
+    pi = format_time(layout.pulse_ticks.rectangular_pi * layout.raster_s, digits=6)
+    size, last = len(batches[0]), len(batches) - 1
+    numbers = f"batch = 0 to {last}" if last else "batch = 0"
+    yield (
+        "Name this folder in the additional_predefined_methods_path option of the sequence "
+        "generator logic, and restart that module."
+    )
+    yield f"Use an analog microwave channel, and set the amplitude so that {pi} is a π pulse."
+    yield (
+        f"Generate phasecycle_{job.name} with {numbers}, and save each with "
+        f"the name tag {job.name}_batch0 and so on. Each has {2 * size * len(layout.times_s)} "
+        f"laser pulses and about {size * row_s * 1e3:.3g} million samples for each GS/s."
+    )
+    yield (
+        "Sample, load and measure each batch with its own measurement settings invoked and the "
+        "same analysis windows. The time axis runs through the sweep once for each row of the "
+        f"batch. The running time is for one sweep, with {format_time(_READOUT)} for each readout."
+    )
+    yield "Copy the files that end in pulsed_measurement.dat into one new folder."
 
 
-def _table(rows: list[list[float]] | list[list[int]]) -> str:
-    return "[\n" + "".join(f"    {_literal(row)},\n" for row in rows) + "]"
+def _warnings(job: ExportJob, readouts: int, samples: float) -> Iterator[CodedWarning]:
+    if readouts > _GATES and not job.instrument.max_readouts:
+        yield CodedWarning(
+            "counter-gates",
+            f"a batch has {readouts} laser pulses, and Qudi's FPGA counter holds {_GATES}. Use "
+            "fewer points or rows in a batch, or state your counter's max_readouts in "
+            "[instrument].",
+        )
+    if samples > _SAMPLES and not job.instrument.max_waveform:
+        yield CodedWarning(
+            "waveform-memory",
+            f"a batch has at least {samples / 1e6:.3g} million samples, and some generators hold "
+            f"{_SAMPLES / 1e6:g} million. Use fewer points or rows in a batch, or state your "
+            "generator's max_waveform in [instrument].",
+        )

@@ -1,0 +1,119 @@
+"""A Python module that builds LabOne Q experiments, for Zurich Instruments' generators.
+
+Only the written module needs the laboneq package. Every shot is written out, so that no sweep or
+arithmetic at run time can move a pulse.
+"""
+
+from collections.abc import Iterator
+
+from phasecycle.errors import InputError
+from phasecycle.experiment.pulse_ticks import on_raster
+from phasecycle.experiment.raster import Layout
+from phasecycle.exporters import closing, limits, pacing
+from phasecycle.exporters.batches import Rows, batch_records
+from phasecycle.exporters.job import (
+    ExportJob,
+    ProgramSet,
+    Workload,
+    as_text,
+    python_script,
+    row_by_row,
+)
+from phasecycle.messages import CodedWarning
+from phasecycle.units import format_time
+
+# An HDAWG alone samples at 2.4 GS/s; the SHF instruments, and an HDAWG beside them, at 2 GS/s.
+# The compiler rounds any other time without a word. The default raster suits both.
+_SAMPLE_RATES, _RASTER = (2e9, 2.4e9), 2.5e-9
+_WAIT = 200e-6
+# A pulse takes up to two of a sequencer's 16,384 instructions, and a waveform is padded.
+_PULSES_PER_BATCH, _PADDING = 4096, 32e-9
+
+
+def build(job: ExportJob) -> ProgramSet:
+    """One module, whose ``experiment`` function builds each batch of rows."""
+    closing.check(job)
+    instrument, rows = job.instrument, job.experiment.cycle.rows
+    raster = instrument.raster or _RASTER
+    if not (rates := [rate for rate in _SAMPLE_RATES if _is_whole_samples(raster, rate)]):
+        raise InputError(
+            f"a raster of {format_time(raster)} is no whole number of samples at 2 or 2.4 GS/s, "
+            'and LabOne Q would round the times. Set raster = "2.5 ns" in [instrument], or '
+            '"0.5 ns" for 2 GS/s.'
+        )
+    layout = limits.fitted_layout(
+        job, raster=raster, half_pi_length=instrument.half_pi_length, closing_pulse=True
+    )
+    if not (layout.pi and layout.half_pi):
+        raise InputError("laboneq needs the length of the π/2 pulse. Remove half_pi_length = 0.")
+    wait = pacing.recycle_delay(job, _WAIT)
+    shots, pulses = 2 * len(layout.times_s), job.sequence.pulses + 2
+    row_s = shots * (pacing.pulse_time(layout) + layout.closing * raster + pulses * _PADDING)
+    most = max(1, _PULSES_PER_BATCH // (shots * pulses))
+    batches = closing.split_for_memory(job, max_rows=most, row_s=row_s)
+    size, file = len(batches[0]), f"{job.name}_laboneq.py"
+    return ProgramSet(
+        layout=layout,
+        files={file: lambda: _module(job, layout, batches, rates, wait)},
+        traces=row_by_row(rows),
+        receiver_applied=True,
+        workload=Workload(
+            programs=len(batches),
+            shots=rows * shots,
+            duration_s=2 * rows * float((layout.shots_s + wait).sum()),
+            waveform_s=size * row_s,
+        ),
+        instructions=tuple(_instructions(layout, wait)),
+        window_s=0.0,
+        details=batch_records([file] * len(batches), batches),
+        warnings=tuple(_warnings(size * shots * pulses)),
+    )
+
+
+def _is_whole_samples(raster: float, rate: float) -> bool:
+    return on_raster(raster, 1 / rate) and round(raster * rate) >= 1
+
+
+def _module(
+    job: ExportJob, layout: Layout, batches: list[Rows], rates: list[float], wait: float
+) -> str:
+    pulses = layout.pulse_ticks
+    # Each segment gets the amplitude that gives its angle in its rounded length.
+    shapes = [
+        [
+            (part.ticks, part.flip_deg / 180 * pulses.rectangular_pi / part.ticks, part.phase_deg)
+            for part in segments
+        ]
+        for segments in ([pulses.excitation], pulses.inversion)
+    ]
+    values = closing.script_values(job, layout, batches)
+    script = python_script("laboneq", job.name, shapes=shapes, rates=rates, wait=wait, **values)
+    return as_text(job.header("#")) + script
+
+
+def _instructions(layout: Layout, wait: float) -> Iterator[str]:
+    pi = format_time(layout.pulse_ticks.rectangular_pi * layout.raster_s, digits=6)
+    yield f"Calibrate the amplitude at which a rectangular pulse of {pi} is a π pulse."
+    yield (
+        "Import each _laboneq.py module. For each batch in range(BATCHES), call its experiment("
+        "batch, pi_amplitude=..., sample_rate=..., readout=...), where readout adds your laser or "
+        'measurement pulse and its acquisition. Map the signal "drive" and your own, and run each '
+        "with the same averages. The module's help has an example."
+    )
+    yield (
+        f"The running time is for one average, with {format_time(wait)} after each readout. "
+        "The waveform is an upper bound, since the compiler stores equal pulses once."
+    )
+    yield (
+        "Give the readings of all batches, in order, to the module's save(readings, folder), which "
+        "writes a CSV file."
+    )
+
+
+def _warnings(pulses: int) -> Iterator[CodedWarning]:
+    if pulses > _PULSES_PER_BATCH:
+        yield CodedWarning(
+            "long-program",
+            f"a batch plays {pulses:,} pulses, which may not fit the sequencer. If LabOne Q "
+            "refuses it, use fewer sweep points or rows in a batch.",
+        )
