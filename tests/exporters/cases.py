@@ -2,8 +2,9 @@
 
 from phasecycle import load_experiment
 
-TARGETS = ("table", "pulsespel", "topspin", "qasm3", "cqasm", "pulseq", "qudi")
-PI_LENGTH_S = dict.fromkeys(TARGETS, 32e-9) | {"cqasm": 20e-9, "topspin": 20e-6, "pulseq": 400e-6}
+TARGETS = ("table", "pulsespel", "topspin", "qasm3", "cqasm", "pulseq", "qudi", "laboneq")
+PI_LENGTH_S = dict.fromkeys(TARGETS, 32e-9) | {"cqasm": 20e-9, "laboneq": 40e-9}
+PI_LENGTH_S |= {"topspin": 20e-6, "pulseq": 400e-6}
 
 
 def experiment_for(target, kind="cpmg", pulses=4, cycle="hadamard", /, *, points=4, **tables):

@@ -67,11 +67,13 @@ def libqasm_shot(path, *, qubit=0, cycle=20e-9):
         if name == "wait":
             assert value >= 0
             train.clock += value * cycle
-        elif name == "Rz":
-            train.frame += math.degrees(value)
+        elif name == "Rn":
+            x, y, z, angle, _ = (parameter.value for parameter in gate.parameters)
+            assert z == 0
+            train.pulse(cycle, round(math.degrees(angle), 9), math.degrees(math.atan2(y, x)))
         elif name in ("Rx", "Ry"):
-            phase = 90 * (name == "Ry") + 180 * (value < 0)
-            train.pulse(cycle, round(abs(math.degrees(value)), 9), phase)
+            assert value > 0, "the compiler turns a rotation by −π into one by +π"
+            train.pulse(cycle, round(math.degrees(value), 9), 90 * (name == "Ry"))
         elif name not in ("init", "measure"):
             train.pulse(cycle, 90, 90 * ["X90", "Y90", "mX90", "mY90"].index(name))
     assert names[0] == "init" and names.index("measure") == len(names) - 1
@@ -87,16 +89,12 @@ def pypulseq_shots(path, *, pulses):
     sequence.read(str(path), remove_duplicates=False)
     assert sequence.check_timing() == (True, [])
     assert sequence.duration()[0] == pytest.approx(sequence.get_definition("TotalDuration"))
-    shots, train = [], Train()
+    shots, train, count = [], Train(), 0
     for number in sequence.block_events:
         block = sequence.get_block(number)
         if rf := block.rf:
-            train = Train() if len(train.pulses) == pulses else train
-            area = np.trapezoid(rf.signal, rf.t)
-            phase = math.degrees(rf.phase_offset + np.angle(area))
-            train.pulses.append(
-                (train.clock + rf.delay, rf.t[-1], round(360 * abs(area), 6), phase)
-            )
+            train, count = (Train(), 1) if count == pulses else (train, count + 1)
+            train.pulses += _rf_segments(rf, train.clock + rf.delay)
         if adc := block.adc:
             read = train.clock + adc.delay + adc.num_samples * adc.dwell / 2
             shots.append(
@@ -104,6 +102,18 @@ def pypulseq_shots(path, *, pulses):
             )
         train.clock += sequence.block_durations[number]
     return shots
+
+
+def _rf_segments(rf, start):
+    """A block pulse, or the runs of equal samples in a shape."""
+    if len(rf.t) == 2:
+        edges, values = rf.t, rf.signal[:1]
+    else:
+        first = np.flatnonzero(abs(np.diff(rf.signal, prepend=np.inf)) > 1e-6)
+        edges, values = np.append(first, len(rf.t)) * 1e-6, rf.signal[first]
+    lengths, phases = np.diff(edges), np.degrees(rf.phase_offset + np.angle(values))
+    flips = np.round(360 * abs(values) * lengths, 6)
+    return list(zip(start + edges[:-1], lengths, flips, phases, strict=True))
 
 
 @cache
@@ -114,9 +124,10 @@ def _qudi():
     return objects
 
 
-def qudi_method(plug_in, *, sample_rate=25e9, **settings):
+def qudi_method(plug_in, *, sample_rate=25e9, memory=2**64 - 1, **settings):
     """The plug-in's method, as Qudi's own loader finds it."""
     qudi = _qudi()
+    limit = pytest.importorskip("qudi.util.constraints").ScalarConstraint(1, (1, memory))
     channels = {"a_ch1", "d_ch1", "d_ch2", "d_ch3"}
     logic = SimpleNamespace(
         log=logging.getLogger("qudi"),
@@ -138,7 +149,7 @@ def qudi_method(plug_in, *, sample_rate=25e9, **settings):
         | settings,
         **dict.fromkeys(["analyze_block_ensemble", "analyze_sequence"]),
         **dict.fromkeys(["save_block", "save_ensemble", "save_sequence"]),
-        pulse_generator_constraints=None,
+        pulse_generator_constraints=SimpleNamespace(waveform_length=limit),
     )
     try:
         return qudi.PulseObjectGenerator(logic).predefined_generate_methods[plug_in.stem]
@@ -147,7 +158,7 @@ def qudi_method(plug_in, *, sample_rate=25e9, **settings):
         sys.modules.pop(plug_in.stem, None)
 
 
-def qudi_shots(method, batch):
+def qudi_shots(method, batch, pi_length=None):
     """The shot before each laser pulse, and the ensemble's measurement settings."""
     blocks, (ensemble,), sequences = method(batch=batch)
     assert ensemble.rotating_frame and not sequences
@@ -158,12 +169,14 @@ def qudi_shots(method, batch):
         for element in named[name].element_list:
             assert element.init_length_s > 0 and element.increment_s == 0
             if element.laser_on:
-                starts, lengths, _, phases = zip(*train.pulses, strict=True)
-                flips = tuple(90 * round(2 * length / max(lengths)) for length in lengths)
-                shots.append(Shot(starts, lengths, flips, phases, train.clock).closed())
+                starts, lengths, areas, phases = zip(*train.pulses, strict=True)
+                # The closing pulse is rounded by up to 15 %, and taken to be perfect.
+                flips = [round(180 * area / (pi_length or max(areas)), 6) for area in areas]
+                shots.append(Shot(starts, lengths, (*flips[:-1], 90), phases, train.clock).closed())
                 train = Train()
             elif hasattr(wave := element.pulse_function["a_ch1"], "phase"):
-                train.pulse(element.init_length_s, None, wave.phase)
+                area = element.init_length_s * wave.amplitude / 0.25
+                train.pulse(element.init_length_s, area, wave.phase)
             elif train.pulses:
                 train.clock += element.init_length_s
     information = ensemble.measurement_information

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from exporters.shots import Shot
 
 CHANNELS = {"+x": 0.0, "+y": 90.0, "-x": 180.0, "-y": 270.0}
+CHANNELS |= {f"{name[0]}<{name[1]}>": phase for name, phase in CHANNELS.items()}
 DETECTORS = {"+a": 1, "-a": -1, "+b": -1j, "-b": 1j}  # the real part of this times a + ib
 OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.floordiv}
 NUMBER = r"(?:[12]?\d|3[01])"

@@ -15,7 +15,7 @@ from exporters.importers import Train
 from exporters.shots import Shot
 
 _CQASM_GATES = {"X90": 0, "Y90": 90, "mX90": 180, "mY90": 270}
-_CQASM_GATES |= {"Rx(pi)": 0, "Ry(pi)": 90, "Rx(-pi)": 180, "Ry(-pi)": 270}
+_CQASM_GATES |= {"Rx(pi)": 0, "Ry(pi)": 90}
 
 
 @cache
@@ -27,6 +27,14 @@ def _gate_line(line):
     before, after = [*turns, 0, 0][:2]
     if gate := re.search(r"\b(s?x) \$0;", line):
         return 0, before, 180 if gate[1] == "x" else 90, 0, after
+    if gate := re.fullmatch(r"Rn\(([-\d.]+),([-\d.]+),0,pi(/2)?,0\) q\[0\]", line):
+        return (
+            0,
+            0,
+            90 if gate[3] else 180,
+            math.degrees(math.atan2(*map(float, gate.group(2, 1)))),
+            0,
+        )
     if (name := line.split(" ")[0]) in _CQASM_GATES:
         return 0, 0, 180 if "pi" in name else 90, _CQASM_GATES[name], 0
     return 0, before, 0, 0, 0
@@ -87,7 +95,7 @@ def table_records(path):
     return list(csv.DictReader(line for line in lines if not line.startswith("#")))
 
 
-def table_shots(times, phases):
+def table_shots(times, phases, segments=None):
     """Shots by row, then point, with the raw receiver; and each row's receiver phase."""
     points = defaultdict(list)
     for record in table_records(times):
@@ -100,4 +108,19 @@ def table_shots(times, phases):
         timings.append((train, float(echo["centre_s"])))
     rows = [list(map(float, record.values()))[1:] for record in table_records(phases)]
     shots = [Shot(*train, tuple(row[:-1]), read) for row in rows for train, read in timings]
+    if segments:
+        shots = [_in_segments(shot, table_records(segments)) for shot in shots]
     return shots, [row[-1] for row in rows]
+
+
+def _in_segments(shot, records):
+    keys = ("start_s", "length_s", "flip_deg", "phase_deg")
+    segments = [[float(record[key]) for key in keys] for record in records]
+    parts = [
+        (start + delay, length, angle, phase + shift)
+        for start, whole, flip, phase in zip(
+            shot.starts, shot.lengths, shot.flips, shot.phases, strict=True
+        )
+        for delay, length, angle, shift in (segments if flip == 180 else [(0, whole, flip, 0)])
+    ]
+    return Shot(*zip(*parts, strict=True), shot.read)

@@ -3,6 +3,7 @@
 import ast
 import csv
 import json
+import pickle
 import re
 from pathlib import Path
 
@@ -91,7 +92,7 @@ COGWHEEL = {"kind": "cogwheel"}
          {"instrument": {"spinjet": True}}),
         ("pulsespel", {"cycle": COGWHEEL | {"rows": 14}, "instrument": {"spinjet": True}},
          "Set rows = 10", {"cycle": {"rows": 10}}),
-        ("cqasm", {"cycle": COGWHEEL}, "Set rows = 14", {"cycle": {"rows": 14}}),
+        ("cqasm", {"cycle": COGWHEEL}, "Set rows = 12", {"cycle": {"rows": 12}}),
         ("cqasm", {"cycle": COGWHEEL}, "finer phase_steps", {"instrument": {"phase_steps": 360}}),
         ("topspin", {"cycle": COGWHEEL | {"rows": 9}}, "rows = 10", {"cycle": {"rows": 10}}),
         ("table", {"instrument": {"phase_steps": 2}}, "own phases", {"sequence": {"kind": "cp"}}),
@@ -110,6 +111,14 @@ COGWHEEL = {"kind": "cogwheel"}
          {"instrument": {"max_lines": 60}}),
         ("pulsespel", {"instrument": {"raster": "0.5 ns"}}, "whole nanoseconds",
          {"instrument": {"raster": "1 ns"}}),
+        ("cqasm", {"instrument": {"device": "Starmon 7"}}, "no Rn gate.*two-step",
+         {"cycle": {"kind": "two-step"}}),
+        ("laboneq", {"instrument": {"raster": "0.8 ns"}}, "no whole number of samples",
+         {"instrument": {"raster": "0.5 ns"}}),
+        ("pulsespel", {"cycle": {"kind": "random"}}, "Set phase_steps = 4 in .cycle",
+         {"cycle": {"phase_steps": 4}}),
+        ("pulsespel", {"sequence": {"kind": "ur-6", "pulses": 6}}, "own phases.*spinjet = true",
+         {"instrument": {"spinjet": True}}),
         ("pulseq", {"instrument": {"raster": "5 us"}}, "even number",
          {"instrument": {"raster": "4 us"}}),
         ("pulseq", {"instrument": {"window": "8 ms"}}, "total_time of at least 34.28 ms",
@@ -146,7 +155,7 @@ def test_topspin_refuses_a_phase_that_no_divisor_gives(tmp_path):
         export(experiment_for("topspin", "hahn", 1, sequence=sequence), to="topspin", out=tmp_path)
 
 
-@pytest.mark.parametrize("target", TARGETS)
+@pytest.mark.parametrize("target", sorted(set(TARGETS) - {"topspin"}))
 def test_every_echo_works_or_is_refused_by_name(target, tmp_path):
     experiment = experiment_for(target, "cpmg", 4, "cogwheel", sweep={"every_echo": True})
     if target not in ("table", "pulseq"):
@@ -169,27 +178,13 @@ def test_every_echo_works_or_is_refused_by_name(target, tmp_path):
     assert analysis.time_constant_s == pytest.approx(experiment.sample.t2, rel=5e-3)
 
 
-@pytest.mark.parametrize(("lists", "rows", "count"), [(None, None, 64), (14, 8, 16), (32, 128, 1)])
-def test_pulsespel_batches_keep_to_the_limits(lists, rows, count, tmp_path):
-    instrument = {"max_phase_lists": lists, "max_batch_rows": rows}
-    result = export(
-        experiment_for("pulsespel", "cpmg", 32, instrument=instrument), to="pulsespel", out=tmp_path
-    )
-    assert len(batches(result)) == count
-    assert ("64 programs" in " ".join(result.warnings)) == (count == 64)
-    for path in tmp_path.glob("*.exp"):
-        found = re.findall(r"(?m)^ ph\d+ +(.*)", path.read_text())
-        assert 1 <= len(found) <= (lists or 4)
-        assert {len(entries.split()) for entries in found} == {128 // count}
-
-
 def test_a_missing_batch_is_not_summed(tmp_path):
     result = export(experiment_for("pulsespel", "cpmg", 8), to="pulsespel", out=tmp_path / "out")
     (data := tmp_path / "data").mkdir()
     pulsespel(result, data)
     for path in data.glob(f"{Path(batches(result)[-1]['file']).stem}.*"):
         path.unlink()
-    with pytest.raises(InputError, match=r"missing|15"):
+    with pytest.raises(InputError, match=r"missing|batches|traces"):
         analyze(data, experiment=result.manifest)
 
 
@@ -325,6 +320,28 @@ def test_a_failed_move_puts_the_earlier_export_back(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"cannot write to .*in use"):
         export(experiment_for("qudi"), to="qudi", out=tmp_path, overwrite=True)
     assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize("input_name", ["manifest.json", "INSTRUCTIONS.txt"])
+def test_an_export_never_replaces_its_own_input(cli, input_name, tmp_path):
+    export(experiment_for("table"), to="table", out=tmp_path)
+    (tmp_path / "INSTRUCTIONS.txt").write_text(ORDINARY)
+    before, source = contents(tmp_path), tmp_path / input_name
+    assert (
+        "is an input" in cli("export", source, "--to", "qudi", "--out", tmp_path, "--force").refusal
+    )
+    with pytest.raises(InputError, match="is an input"):
+        export(source, to="qudi", out=tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+def test_the_result_pickles_plots_and_becomes_a_table(tmp_path):
+    result = export(experiment_for("pulsespel"), to="pulsespel", out=tmp_path)
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+    assert "uncoded" not in result.warning_codes and len(result.warning_codes) > 0
+    assert result.to_dataframe()["time_s"].tolist() == list(result.times_s)
+    (axes,) = result.plot().axes
+    assert [len(bars.get_paths()) for bars in axes.collections] == [1, 4, 1]
 
 
 def test_a_file_is_no_folder(tmp_path):

@@ -71,7 +71,7 @@ def test_delays_read_back_in_their_own_unit(seconds, tmp_path):
 @pytest.mark.parametrize("target", ["qasm3", "cqasm"])
 def test_each_basis_reads_its_own_component(target, tmp_path):
     """pulseq-cest 6: only phases other than 0° and 180° show a sign. Run by Qiskit and QX."""
-    phases = [45.0, 0.0, 180.0, 90.0, 270.0, 360 / 56 * 3, 180.0]
+    phases = [45.0, 0.0, 180.0, 90.0, 270.0, 360 / 72 * 3, 180.0]
     result = export(awkward(target, phases, instrument={"qubit": 1}), to=target, out=tmp_path)
     expected = final_states(result.experiment.timelines()[0], phases, drives=1.1)[0, 0]
     found = []
@@ -88,7 +88,7 @@ def over_rotated(line):
     """The same line with each pulse 10 % too strong."""
     line = re.sub(r"\b(s?)x \$", lambda m: f"rx({1.1 * np.pi / (1 + len(m[1]))}) $", line)
     line = re.sub(r"^(m?)([XY])90", lambda m: f"R{m[2].lower()}({'-' * len(m[1])}pi/2)", line)
-    return re.sub(r"^(R[xy]\(-?pi)", r"\1*1.1", line)
+    return re.sub(r"^(R[xyn]\(.*?pi)", r"\1*1.1", line)
 
 
 def z_by_qiskit(text):
@@ -125,7 +125,7 @@ def test_pulseq_times_that_fall_between_ticks_read_back_whole(tmp_path):
 def test_every_program_defines_tau_and_says_that_it_is_unverified(target, tmp_path):
     """qudi-legacy 650: tau was the gap in some sequences and the centre distance in others."""
     result = export(experiment_for(target, "hahn", 1, "two-step"), to=target, out=tmp_path)
-    programs = [path for path in result.files[:-1] if not path.name.endswith("vdlist")]
+    programs = [path for path in result.files[:-1] if not path.name.endswith(("vdlist", "xepr.py"))]
     assert len(programs) > 1
     for path in programs:
         head = path.read_text(encoding="utf-8")[:600]

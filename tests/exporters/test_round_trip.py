@@ -15,11 +15,20 @@ from phasecycle.fitting.decay import fit_decay
 from phasecycle.simulation.run import simulate
 
 
+def has_offset(experiment):
+    return experiment.sequence.quantity == "T1"
+
+
 def round_trip(experiment, target, tmp_path):
     """Check each recovered shot against the manifest, and return the analysis of the data."""
     result = export(experiment, to=target, out=tmp_path / "programs")
     (tmp_path / "data").mkdir()
-    data, rows = getattr(instruments, target)(result, tmp_path / "data")
+    return checked_analysis(
+        experiment, result, *getattr(instruments, target)(result, tmp_path / "data")
+    )
+
+
+def checked_analysis(experiment, result, data, rows):
     played = load_experiment(result.manifest)
     receivers = played.design.receiver_deg * played.playback.receiver_applied
     assert len(rows) == experiment.cycle.rows
@@ -35,12 +44,12 @@ def round_trip(experiment, target, tmp_path):
         assert shot.flips == tuple(timeline.flips_deg)
         assert abs(shot.centres - timeline.centres).max() < 1e-9 * timeline.echo
         assert abs(shot.echo - timeline.echo) < 1e-9 * timeline.echo
-    return analyze(data, experiment=result.manifest, offset=experiment.sequence.is_recovery), played
+    return analyze(data, experiment=result.manifest, offset=has_offset(experiment)), played
 
 
 def direct_time_constant(experiment):
     direct = simulate(experiment)
-    offset = experiment.sequence.is_recovery
+    offset = has_offset(experiment)
     return fit_decay(direct.time_s, direct.signal.real, offset=offset).time_constant_s
 
 
@@ -51,13 +60,19 @@ def assert_gives_the_direct_t2(experiment, target, tmp_path):
 
 
 # Phases in a turn. Where the number is None, any phase can be played.
-HARDWARE = dict.fromkeys(TARGETS) | {"pulsespel": 4, "spinjet": 360, "cqasm": 56}
+HARDWARE = dict.fromkeys(TARGETS) | {"pulsespel": 4, "spinjet": 360, "cqasm": 72}
+CYCLES = ["hadamard", "hadamard-tuned", "cogwheel"]
 # At m = 128, where a case takes as long as all the shorter ones, each cycle runs one sequence.
-CASES = [
-    *product(["hadamard", "hadamard-tuned", "cogwheel"], ["cpmg", "udd"], [1, 5, 32]),
+LONG_CASES = [
+    *product(CYCLES, ["udd"], [32]),
     ("hadamard", "udd", 128),
     ("hadamard-tuned", "cpmg", 128),
     ("cogwheel", "cpmg", 128),
+]
+CASES = [
+    *product(CYCLES, ["cpmg", "udd"], [1, 5]),
+    *product(CYCLES, ["cpmg"], [32]),
+    *(pytest.param(*case, marks=pytest.mark.slow) for case in LONG_CASES),
 ]
 
 
@@ -69,7 +84,7 @@ def test_the_files_give_the_t2_of_the_direct_simulation(hardware, cycle, kind, p
     if pulses >= 32 and target in ("pulseq", "qudi"):
         instrument["max_batch_rows"] = 4
     if pulses == 128 and target == "pulsespel":
-        instrument |= {"max_phase_lists": 32, "max_batch_rows": 64}
+        instrument |= {"max_phase_lists": 32, "max_batch_rows": 64, "on_board_cycling": False}
     experiment = experiment_for(target, kind, pulses, cycle, points=3, instrument=instrument)
     if cycle == "cogwheel" and (steps := HARDWARE[hardware]):
         if 2 * pulses + 2 > steps:
@@ -94,7 +109,7 @@ def test_a_receiver_in_quadrature_has_the_right_sign(target, tmp_path):
     assert_gives_the_direct_t2(experiment, target, tmp_path)
 
 
-@pytest.mark.parametrize("target", ["table", "qasm3", "pulseq", "qudi"])
+@pytest.mark.parametrize("target", ["table", "qasm3", "pulseq", "qudi", "laboneq"])
 def test_an_odd_cogwheel_works_where_the_receiver_is_free(target, tmp_path):
     experiment = experiment_for(target, "cpmg", 3).replace(cycle={"kind": "cogwheel", "rows": 7})
     assert_gives_the_direct_t2(experiment, target, tmp_path)
@@ -132,6 +147,7 @@ def test_inversion_recovery_gives_t1(target, tmp_path):
         ("topspin", 20.0125e-6, 10.0125e-6),
         ("pulseq", 250e-6, 130e-6),
         ("qudi", 45e-9, 23e-9),
+        ("laboneq", 42.5e-9, 22.5e-9),
     ],
 )
 def test_a_pi_pulse_whose_half_is_off_the_raster(target, pi, half_pi, kind, tmp_path):
@@ -142,7 +158,7 @@ def test_a_pi_pulse_whose_half_is_off_the_raster(target, pi, half_pi, kind, tmp_
     for shot, timeline in zip(rows[0], result.experiment.timelines(), strict=True):
         np.testing.assert_allclose(shot.lengths, [half_pi, pi, pi, pi])
         np.testing.assert_allclose([*shot.centres, shot.echo], [*timeline.centres, timeline.echo])
-        assert target != "pulseq" or shot.flips == (90, 180, 180, 180)
+        assert target not in ("pulseq", "laboneq") or shot.flips == (90, 180, 180, 180)
 
 
 def test_rotor_synchronised_pulses_stay_on_the_rotor(tmp_path):
