@@ -16,7 +16,7 @@ from .experiment.model import Experiment as Experiment
 from .experiment.presets import init as init
 from .experiment.presets import load_preset as load_preset
 from .experiment.series import ExperimentSeries as ExperimentSeries
-from .exporters.run import Export as Export
+from .exporters.results import Export as Export
 from .exporters.run import export as export
 from .fitting.decay import fit_decay as fit_decay
 from .fitting.results import Fit as Fit
