@@ -65,6 +65,8 @@ def constrained(estimate: Estimate, fit: Posterior) -> list[Floats]:
     A shape's band is narrow even where no filter passes anything, so width alone does not tell.
     """
     frequency, centres = estimate.frequencies(), estimate.bins.centres
+    # Beyond the narrow bins only the total of the noise tells, and not where it lies.
+    frequency = frequency[frequency <= estimate.bins.edges[estimate.bins.fine.stop]]
     bumps = np.exp(-((np.log(np.divide.outer(centres, frequency)) / _HALF_OCTAVE_SIGMA) ** 2) / 2)
     changes = fit.match.problem.kernel @ (bumps * estimate.spectrum.density(centres)[:, None])
     seen = np.linalg.norm(fit.match.response(changes), axis=0) > 1 / _SEEN

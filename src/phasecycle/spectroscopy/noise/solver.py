@@ -19,6 +19,8 @@ _MOST_STEPS = 200
 _LONGEST_STEP = 2.0
 # How many degrees of freedom the other decays lend to the noise level of one.
 _LENT = 3
+# A free amplitude could hide any constant in χ. This is the prior's size of χ at a decay's start.
+_USUAL_FIRST_EXPONENT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +89,10 @@ class Inversion:
     def sums(self, values: Floats) -> Floats:
         """The sum over the points of each decay."""
         return np.add.reduceat(values, self._starts)
+
+    def at_start(self, exponents: Floats) -> Floats:
+        """χ, or its derivatives, at the first point of each decay, over the size expected there."""
+        return exponents[self._starts] / (_USUAL_FIRST_EXPONENT if self.amplitude else math.inf)
 
     def exponents(self, spectrum: Spectrum) -> tuple[Floats, Floats]:
         """χ at each point, and its derivatives by the parameters."""
@@ -178,12 +184,22 @@ class Posterior:
     def cost(self) -> float:
         """Minus twice the logarithm of likelihood times prior, less constants."""
         parameters, residuals = self.spectrum.parameters, self.match.residuals
-        return float(residuals @ residuals + parameters @ self.spectrum.precision @ parameters)
+        hidden = self.match.problem.at_start(self.chi)
+        prior = hidden @ hidden + parameters @ self.spectrum.precision @ parameters
+        return float(residuals @ residuals + prior)
+
+    @property
+    def downhill(self) -> Floats:
+        """Minus half the gradient of the cost."""
+        hidden, slopes = map(self.match.problem.at_start, (self.chi, self.slopes))
+        prior = slopes.T @ hidden + self.spectrum.precision @ self.spectrum.parameters
+        return self.jacobian.T @ self.match.residuals - prior
 
     @cached_property
     def curvature(self) -> Floats:
         """The inverse covariance of the parameters."""
-        return self.jacobian.T @ self.jacobian + self.spectrum.precision
+        slopes = self.match.problem.at_start(self.slopes)
+        return self.jacobian.T @ self.jacobian + slopes.T @ slopes + self.spectrum.precision
 
     @cached_property
     def covariance(self) -> Floats:
@@ -236,8 +252,7 @@ def descend(start: Posterior, *, tolerance: float = 0.01) -> Posterior:
     here, damping = start, 1e-2
     problem, weights, shapes = start.match.problem, start.match.weights, start.spectrum.shapes
     for _ in range(_MOST_STEPS if shapes else 0):
-        parameters = here.spectrum.parameters
-        downhill = here.jacobian.T @ here.match.residuals - here.spectrum.precision @ parameters
+        parameters, downhill = here.spectrum.parameters, here.downhill
         ridge = damping + 1e-13 * here.curvature.diagonal().max()
         step = cho_solve(cho_factor(here.curvature + ridge * np.eye(len(parameters))), downhill)
         if step @ downhill < tolerance:
