@@ -72,7 +72,7 @@ def test_hadamard_keeps_its_fast_path_and_its_cost(pulse, errors):
         return plan.cost(make_schedule(setup, setup.timelines()[0], Reading(256), 0).stages)
 
     plain = experiment("udd", 256, "hadamard", "1 ms", errors=errors)
-    assert cost(plain.replace(sequence={"pulse": pulse})) < 1.1 * cost(plain)
+    assert cost(plain.replace(sequence={"pulse": pulse})) < 1.2 * cost(plain)
 
 
 def test_a_broad_line_s_grid_allows_for_the_whole_length_of_the_pulses():

@@ -1,6 +1,5 @@
 """Series, the coupled engine's share of the work, and what every result can do."""
 
-import json
 import pickle
 
 import numpy as np
@@ -9,10 +8,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.special import j0
 from simulation.plain import experiment
-from typer.testing import CliRunner
 
 import phasecycle as pc
-from phasecycle.cli.main import app
 from phasecycle.errors import InputError
 from phasecycle.simulation import dispatch
 from phasecycle.simulation.states import row_states
@@ -56,27 +53,28 @@ def test_a_series_names_the_member_that_a_warning_or_refusal_concerns():
 
 
 @pytest.mark.parametrize("exported", [False, True])
-def test_the_command_simulates_a_series_once_and_writes_its_rows(tmp_path, monkeypatch, exported):
+def test_the_command_simulates_a_series_once_and_writes_its_rows(
+    cli, tmp_path, monkeypatch, exported
+):
     source, runs, solve = pc.load_experiment(SERIES).save(tmp_path / "s.toml"), [], dispatch.solve
     if exported:
         pc.export(source, to="table", out=tmp_path / "export")
         source = tmp_path / "export" / "manifest.json"
     monkeypatch.setattr(dispatch, "solve", lambda *given: runs.append(given) or solve(*given))
-    arguments = ["simulate", str(source), "--rows", str(tmp_path / "rows.csv"), "--json"]
-    printed = json.loads(CliRunner().invoke(app, arguments).stdout)
+    printed = cli("simulate", source, "--rows", tmp_path / "rows.csv", "--json").json
     assert len(runs) == 2 and printed["pulses"] == [2, 8]
     for one, stored in zip(printed["members"], pc.read(tmp_path / "rows.csv").members, strict=True):
         summed = stored.experiment.trace_weights() @ stored.data.values
         assert_allclose(summed.real, one["real"], atol=1e-12)
 
 
-def test_the_command_prints_few_echoes_of_a_long_train_and_spares_its_input(tmp_path):
+def test_the_command_prints_few_echoes_of_a_long_train_and_spares_its_input(cli, tmp_path):
     train = experiment(m=2000, cycle="two-step", times="4 ms").replace(sweep={"every_echo": True})
     path = train.save(tmp_path / "train.toml")
-    lines = CliRunner().invoke(app, ["simulate", str(path)]).stdout.splitlines()
+    lines = cli("simulate", path).out.splitlines()
     assert len(lines) < 25 and "16 of 2,000 echoes" in lines[4] and lines[-1].startswith("4 ")
     before = path.read_text()
-    CliRunner().invoke(app, ["simulate", str(path), "--rows", str(path), "--force"])
+    assert cli("simulate", path, "--rows", path, "--force").refusal
     assert path.read_text() == before
 
 

@@ -130,3 +130,19 @@ def test_a_dephased_line_and_a_qubit_s_state_have_no_window():
     assert_allclose(result.signal, simulate(setup).signal, rtol=0)
     qubit = experiment(offset="2 MHz")
     assert_allclose(row_states(windowed(qubit, "1 ms")).states, row_states(qubit).states, rtol=0)
+
+
+def test_a_window_far_longer_than_t2_hears_nothing():
+    noise = {"rms": "1 MHz", "correlation_time": "1 us"}
+    for sample in {}, {"noise": noise, "spins": 64}:
+        setup = experiment("hahn", 1, "two-step", "1 s", t2="1 us", offset="1 kHz", **sample)
+        assert abs(simulate(windowed(setup, "0.9 s")).signal) < 1e-100
+
+
+def test_a_window_as_long_as_the_noise_s_decay_gets_a_warning_that_holds_its_error():
+    noise = {"rms": "230 kHz", "correlation_time": "50 ns"}
+    setup = experiment("hahn", 1, "cogwheel", "10 us", noise=noise)
+    result, (expected, _) = simulate(windowed(setup, "9 us")), mean_of_transient(setup, 9e-6)
+    assert result.warning_codes == ("window-approximate",) and "by 0.05" in result.warnings[0]
+    assert 0.005 < abs(result.signal - expected) < 0.05
+    assert not simulate(windowed(setup, "1 us")).warnings

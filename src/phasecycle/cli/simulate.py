@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from phasecycle.cli import console
-from phasecycle.cli.sequence_options import ends
+from phasecycle.cli.lists import ends
 from phasecycle.errors import InputError
 
 
@@ -24,7 +24,11 @@ def command(
         bool, typer.Option("--transient", help="Also give the signal around the last echo.")
     ] = False,
     window: Annotated[
-        str | None, typer.Option(metavar="FROM:TO", help="The transient's ends: -200ns:1us.")
+        str | None,
+        typer.Option(
+            metavar="FROM:TO",
+            help="The transient's ends: -200ns:1us. The detection window is a key of the file.",
+        ),
     ] = None,
     samples: Annotated[
         int | None, typer.Option(help="The transient's number of samples.  [default: 201]")
@@ -62,9 +66,7 @@ def command(
         if rows:
             from phasecycle.readers.generic.rows import write_rows
 
-            result, stored = run.simulate_with_rows(
-                loaded, noise=noise, baseline=baseline, seed=seed, progress=report
-            )
+            result, stored = run.simulate_with_rows(loaded, noise, baseline, seed, report)
             write_rows(stored, rows, overwrite=force)
         else:
             result = run.simulate(loaded, progress=report)

@@ -135,6 +135,11 @@ class Sample(Section):
     spins: Annotated[Whole, Field(ge=16, le=MAX_SPINS)] | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
 
+    @property
+    def is_coupled(self) -> bool:
+        """Whether an AC field or nuclei act on the spins, which the Bloch kernel cannot follow."""
+        return bool(self.ac_field or self.nuclei)
+
     @model_validator(mode="after")
     def _t2_within_twice_t1(self) -> Self:
         if "t2" in self.model_fields_set and self.t2 > 2 * self.t1 * (1 + 1e-12):

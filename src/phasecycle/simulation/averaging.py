@@ -69,8 +69,10 @@ class Job:
 
     def ensemble(self, schedule: Schedule) -> Ensemble:
         """The spins for one sweep point."""
-        kind = {"direct": is_direct(self.plan), "states": self.states}
-        return choose_ensemble(self.experiment, schedule, self.reading.windows, **kind)
+        windows, direct = self.reading.windows, is_direct(self.plan)
+        return choose_ensemble(
+            self.experiment, schedule, windows, direct=direct, states=self.states
+        )
 
 
 def average(job: Job, progress: Progress | None = None) -> Average:
@@ -90,9 +92,14 @@ def average(job: Job, progress: Progress | None = None) -> Average:
             points.append(_Averager(job, point, workers).average(report))
             report(0.0)
     mean = Average(*(np.array(column) for column in zip(*points, strict=True)))
-    if not np.isfinite(mean.values).all():
-        raise InputError("the simulation overflowed. Check the units of the offsets and times.")
+    check_finite(mean.values)
     return mean
+
+
+def check_finite(values: Complexes) -> None:
+    """Refuse a result that has overflowed."""
+    if not np.isfinite(values).all():
+        raise InputError("the simulation overflowed. Check the units of the offsets and times.")
 
 
 def check_values(experiment: Experiment, per_time: int) -> None:

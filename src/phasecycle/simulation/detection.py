@@ -13,15 +13,17 @@ from phasecycle.arrays import Complexes, Floats
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.messages import CodedWarning
+from phasecycle.simulation.noise import make_dephasing
 from phasecycle.units import format_time
 
 _ROUNDING = 1 + 1e-9
+_TOLERATED = 0.005
 _FADED = 6.0  # exp(−6²) is lost in rounding
 
 
 def window_factor(window: float, offsets: Floats, rate: float) -> Complexes:
     """The mean of exp((2πi·offset − rate)·δ) over δ from −window/2 to window/2."""
-    angle, decay = (math.pi * window) * offsets, -rate * window / 2
+    angle, decay = (math.pi * window) * offsets, _decay(window, rate)
     if abs(decay) < 1e-14:
         return np.sinc(window * offsets).astype(complex)
     factor = np.empty(angle.shape, dtype=complex)
@@ -41,13 +43,19 @@ def blurred_factor(window: float, offsets: Floats, rate: float, variance: float)
         return window_factor(window, offsets, rate)
     used = min(1.0, _FADED / spread)
     # The mean is even in this exponent, and erfcx is accurate where its real part is positive.
-    exponent = (2j * math.pi * offsets - rate) * math.copysign(used * window / 2, -rate)
+    decay = _decay(window, rate)
+    exponent = (1j * math.pi * window * offsets + decay) * math.copysign(used, decay)
     width = used * spread
     ends = (
         sign * np.exp(sign * exponent - width**2) * erfcx(exponent / (2 * width) - sign * width)
         for sign in (1, -1)
     )
     return np.sum(list(ends), axis=0) * (used * math.sqrt(math.pi) / (4 * width))
+
+
+def _decay(window: float, rate: float) -> float:
+    """The logarithm of the change over half a window. Past the clip, no signal is left to scale."""
+    return float(np.clip(-rate * window / 2, -300, 300))
 
 
 def room_for_window(experiment: Experiment) -> Floats:
@@ -89,7 +97,8 @@ def checked_window(experiment: Experiment) -> float:
 
 def window_warnings(experiment: Experiment) -> list[str]:
     """What the simulated window leaves out."""
-    window, warnings = experiment.instrument.window, []
+    window = experiment.instrument.window
+    warnings: list[str] = []
     if window and experiment.sample.offset.dephased:
         text = (
             'the echo of a "dephased" line has no width to average over, so this is its peak, and '
@@ -103,4 +112,27 @@ def window_warnings(experiment: Experiment) -> list[str]:
             "simulated. Shorten the window, or start the sweep later."
         )
         warnings.append(CodedWarning("window-in-ringdown", text))
-    return list(warnings)
+    if window and (error := _noise_error(experiment, window)) > _TOLERATED:
+        text = (
+            "the noise dephases the spins within the window itself, which is simulated only "
+            f"roughly: the signal may be off by {error:.1g}. Shorten the window, or integrate the "
+            "transient."
+        )
+        warnings.append(CodedWarning("window-approximate", text))
+    return warnings
+
+
+def _noise_error(experiment: Experiment, window: float) -> float:
+    """Roughly the most that the signal changes when noise counts as steady within the window."""
+    noise, worst = experiment.sample.noise, 0.0
+    if noise is None or experiment.sample.offset.dephased:
+        return worst
+    orders = np.array(experiment.sequence.direct_orders(), dtype=float)
+    for line in experiment.timelines():
+        intervals = np.diff(marks := np.append(line.centres, line.echo))
+        # Fast noise gives window²/(24·τ·T2), and slower noise up to twice that.
+        share = window**2 / (12 * intervals[-1] * (intervals @ orders**2))
+        if share / math.e > _TOLERATED:
+            exponent = make_dephasing(noise, marks).variances(orders)[-1] / 2
+            worst = max(worst, share * exponent * math.exp(-exponent))
+    return worst

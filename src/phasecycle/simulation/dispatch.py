@@ -34,7 +34,7 @@ _TOLERANCE, _TOLERANCE_WITH_NOISE, _RELATIVE_TOLERANCE = 2e-3, 1e-2, 0.02
 
 def solve(experiment: Experiment, wanted: Wanted, progress: Progress | None = None) -> Average:
     """The ensemble's means, through the stated window."""
-    if not _is_coupled(experiment):
+    if not experiment.sample.is_coupled:
         return average(_job(experiment, wanted), progress)
     from phasecycle.simulation.coupled.run import simulate_coupled
 
@@ -45,7 +45,7 @@ def solve(experiment: Experiment, wanted: Wanted, progress: Progress | None = No
 
 def processor_seconds(experiment: Experiment, wanted: Wanted = "cycled") -> float:
     """Roughly the longest that :func:`solve` may take. It refuses what that would."""
-    if not _is_coupled(experiment):
+    if not experiment.sample.is_coupled:
         return check_size(_job(experiment, wanted)) / STEPS_PER_SECOND
     from phasecycle.simulation.coupled.run import coupled_seconds
 
@@ -84,7 +84,7 @@ def used_window(experiment: Experiment) -> float:
 
 def refuse_coupled(experiment: Experiment, what: str) -> None:
     """Refuse an AC field or nuclei where only the Bloch kernel can give ``what``."""
-    if _is_coupled(experiment):
+    if experiment.sample.is_coupled:
         raise InputError(
             f"{what} cannot be simulated with ac_field or nuclei. Remove them from [sample], or "
             "ask for the signal at the echo."
@@ -111,11 +111,7 @@ def warnings_of(experiment: Experiment, mean: Average) -> tuple[str, ...]:
             "times as many halve the error."
         )
         warnings.append(CodedWarning("ensemble-not-converged", text))
-    return (*warnings, *(() if _is_coupled(experiment) else load_kernel().warnings))
-
-
-def _is_coupled(experiment: Experiment) -> bool:
-    return bool(experiment.sample.ac_field or experiment.sample.nuclei)
+    return (*warnings, *(() if experiment.sample.is_coupled else load_kernel().warnings))
 
 
 def _job(experiment: Experiment, wanted: Wanted) -> Job:

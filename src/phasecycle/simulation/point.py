@@ -17,7 +17,7 @@ class Point:
     """Sweep point number ``index``, whose pulses are ``timeline``.
 
     Within a window, noise counts as a steady offset: its mean over the free time around that echo.
-    That is exact for slow noise, and for any other it errs by less than window/(10·T2).
+    That is exact for static noise, and for any other it errs by up to about window/(7·T2).
 
     Attributes:
         quiet: The schedule without noise, in which equal intervals are shared.

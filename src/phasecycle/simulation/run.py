@@ -12,7 +12,6 @@ from phasecycle.experiment.loading import ExperimentLike, load_experiment, load_
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.series import ExperimentSeries
 from phasecycle.messages import option
-from phasecycle.simulation import states
 from phasecycle.simulation.averaging import Average, Job, Progress, average, check_values
 from phasecycle.simulation.detection import noise_scale, window_warnings
 from phasecycle.simulation.dispatch import processor_seconds as processor_seconds
@@ -67,11 +66,6 @@ def direct_signal(experiment: ExperimentLike) -> Complexes:
     return frozen(solve(load_single(experiment), "direct").values[:, 0, 0])
 
 
-def row_states(experiment: ExperimentLike, *, after_pulse: int | None = None) -> Floats:
-    """``states.row_states`` without its warnings."""
-    return states.row_states(experiment, after_pulse=after_pulse).states
-
-
 def simulate_rows(
     experiment: ExperimentLike,
     *,
@@ -102,13 +96,11 @@ def simulate_rows(
         >>> pc.simulate_rows(hahn | {"sweep": {"tau": [1e-6, 2e-6, 3e-6]}}, noise=0.01).shape
         (2, 3)
     """
-    settings = {"noise": noise, "baseline": baseline, "seed": seed, "progress": progress}
-    return simulate_with_rows(load_experiment(experiment), **settings)[1]  # type: ignore[arg-type]
+    return simulate_with_rows(load_experiment(experiment), noise, baseline, seed, progress)[1]
 
 
 def simulate_with_rows(
     experiment: Experiment | ExperimentSeries,
-    *,
     noise: float,
     baseline: complex,
     seed: int,

@@ -14,11 +14,17 @@ import numpy as np
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.cycles.base import Cycle
 from phasecycle.cycles.design import Design
-from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.sample import Sample
-from phasecycle.simulation.averaging import STEPS_PER_SECOND, Progress, batch_size, check_values
+from phasecycle.simulation.averaging import (
+    STEPS_PER_SECOND,
+    Progress,
+    batch_size,
+    check_finite,
+    check_values,
+)
 from phasecycle.simulation.detection import room_for_window
+from phasecycle.simulation.dispatch import refuse_coupled
 from phasecycle.simulation.engine.workers import Workers
 from phasecycle.simulation.ensemble import REPLICATES, Ensemble, choose_ensemble, shared_sample
 from phasecycle.simulation.evolve import evolve
@@ -79,8 +85,7 @@ def survey(
                 sums[:, sample, :, :, time] += part / task.ensemble.most
             if progress:
                 progress(done / len(tasks))
-    if not np.isfinite(sums).all():
-        raise InputError("the simulation overflowed. Check the units of the offsets and times.")
+    check_finite(sums)
     sums[:, :, :, ~work.fits] = np.nan
     return Survey(sums[:, :, 1:], sums[:, :, 0], tuple(not grids for grids in work.grids))
 
@@ -130,10 +135,7 @@ class _Work:
             replace(experiment, sample=sample.model_copy(update=settings))
             for sample in samples or [experiment.sample]
         ]
-        if any(each.sample.ac_field or each.sample.nuclei for each in self._variants):
-            raise InputError(
-                "a T2 cannot be judged under ac_field or nuclei. Remove them from [sample]."
-            )
+        refuse_coupled(experiment, "a comparison of cycles and windows")
         self.reading = reading = Reading(sequence.pulses, experiment.every_echo, None, (*windows,))
         check_values(experiment, len(reading.after_pulses))
         self.fits = np.less_equal.outer(windows, room_for_window(experiment))
