@@ -4,6 +4,8 @@ That pulse carries the receiver phase. Each shot is played twice, with opposite 
 that the difference of the two readings is free of the background.
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,23 @@ from phasecycle.experiment.raster import Layout
 from phasecycle.exporters import limits
 from phasecycle.exporters.batches import Rows, split_rows
 from phasecycle.exporters.job import ExportJob
+from phasecycle.messages import CodedWarning
 from phasecycle.units import format_time
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """What a target's hardware holds, unless ``[instrument]`` says otherwise.
+
+    Attributes:
+        rows: The rows in a batch.
+        waveform_s: The seconds of waveform in the generator's memory.
+        readouts: The readouts in a batch, or None for any number.
+    """
+
+    rows: int
+    waveform_s: float
+    readouts: int | None = None
 
 
 def check(job: ExportJob) -> None:
@@ -35,21 +53,48 @@ def _closing_phases(job: ExportJob) -> Floats:
     return (job.receiver_deg + ideal - 90) % 360
 
 
-def split_for_memory(job: ExportJob, *, max_rows: int, row_s: float) -> list[Rows]:
-    """Batches within the stated memory and readouts, if each row takes ``row_s`` of waveform."""
+def all_phases(job: ExportJob) -> Floats:
+    """Phases of pulses 0..m and then of the first closing pulse, shape (R, m + 2)."""
+    return np.column_stack([job.phases_deg, _closing_phases(job)])
+
+
+def split_for_memory(
+    job: ExportJob, default: Capacity, waveform_s: Callable[[Rows], float]
+) -> tuple[list[Rows], tuple[CodedWarning, ...]]:
+    """Batches that fit. One row over a stated limit is refused, and over a default is reported."""
     instrument, readouts = job.instrument, 2 * len(job.experiment.times_s)
-    most = instrument.max_batch_rows or max_rows
-    for key, limit, needed, text in (
-        ("max_waveform", instrument.max_waveform, row_s, f"{format_time(row_s)} of waveform"),
-        ("max_readouts", instrument.max_readouts, readouts, f"{readouts} readouts"),
+    memory = instrument.max_waveform or default.waveform_s
+    gates = instrument.max_readouts or default.readouts or np.inf
+    batches = split_rows(
+        job,
+        max_rows=default.rows,
+        fits=lambda rows: (
+            len(rows) == 1 or (len(rows) * readouts <= gates and waveform_s(rows) <= memory)
+        ),
+    )
+    longest, warnings = max(map(waveform_s, batches)), []
+    for code, key, exceeded, needed, held in (
+        (
+            "waveform-memory",
+            "max_waveform",
+            longest > memory,
+            f"{format_time(longest)} of waveform",
+            format_time(memory),
+        ),
+        ("counter-gates", "max_readouts", readouts > gates, f"{readouts} readouts", gates),
     ):
-        if limit and needed > limit:
+        if exceeded and getattr(instrument, key):
             raise InputError(
-                f"one row takes {text}, which is over {key} in [instrument]. Use fewer sweep "
-                "points, or end the sweep earlier."
+                f"one row takes {needed}, which is over {key} in [instrument]. Use fewer sweep "
+                "points."
             )
-        most = min(most, int(limit / needed)) if limit else most
-    return split_rows(job, max_rows=most, fits=lambda rows: len(rows) <= most)
+        if exceeded:
+            text = (
+                f"one row takes {needed}, and some hardware holds only {held}. Use fewer sweep "
+                f"points, or state your {key} in [instrument]."
+            )
+            warnings.append(CodedWarning(code, text))
+    return batches, tuple(warnings)
 
 
 def script_values(job: ExportJob, layout: Layout, batches: list[Rows]) -> dict[str, Any]:
@@ -61,5 +106,5 @@ def script_values(job: ExportJob, layout: Layout, batches: list[Rows]) -> dict[s
         "times": list(layout.times_s),
         "pulses": [*kinds, 0],
         "gaps": layout.gaps.tolist(),
-        "phases": np.column_stack([job.phases_deg, _closing_phases(job)]).tolist(),
+        "phases": all_phases(job).tolist(),
     }

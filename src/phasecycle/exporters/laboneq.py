@@ -5,7 +5,11 @@ arithmetic at run time can move a pulse.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
+import numpy as np
+
+from phasecycle.arrays import Floats
 from phasecycle.errors import InputError
 from phasecycle.experiment.pulse_ticks import on_raster
 from phasecycle.experiment.raster import Layout
@@ -26,8 +30,12 @@ from phasecycle.units import format_time
 # The compiler rounds any other time without a word. The default raster suits both.
 _SAMPLE_RATES, _RASTER = (2e9, 2.4e9), 2.5e-9
 _WAIT = 200e-6
-# A pulse takes up to two of a sequencer's 16,384 instructions, and a waveform is padded.
-_PULSES_PER_BATCH, _PADDING = 4096, 32e-9
+# A pulse takes two lines of the sequencer's program. Batches of this size compile for an HDAWG
+# and for an SHFQC.
+_PULSES_PER_BATCH = 4096
+# An SHFSG channel holds 98,304 samples. A pulse is stored once for each phase and each of the 16
+# places at which it can start within a block of samples, and is padded to whole blocks.
+_MEMORY, _PLACES, _PADDING = 49e-6, 16, 16e-9
 
 
 def build(job: ExportJob) -> ProgramSet:
@@ -48,9 +56,9 @@ def build(job: ExportJob) -> ProgramSet:
         raise InputError("laboneq needs the length of the π/2 pulse. Remove half_pi_length = 0.")
     wait = pacing.recycle_delay(job, _WAIT)
     shots, pulses = 2 * len(layout.times_s), job.sequence.pulses + 2
-    row_s = shots * (pacing.pulse_time(layout) + layout.closing * raster + pulses * _PADDING)
-    most = max(1, _PULSES_PER_BATCH // (shots * pulses))
-    batches = closing.split_for_memory(job, max_rows=most, row_s=row_s)
+    capacity = closing.Capacity(max(1, _PULSES_PER_BATCH // (shots * pulses)), _MEMORY)
+    waveform_s = partial(_waveform_s, job, layout, closing.all_phases(job))
+    batches, warnings = closing.split_for_memory(job, capacity, waveform_s)
     size, file = len(batches[0]), f"{job.name}_laboneq.py"
     return ProgramSet(
         layout=layout,
@@ -61,17 +69,29 @@ def build(job: ExportJob) -> ProgramSet:
             programs=len(batches),
             shots=rows * shots,
             duration_s=2 * rows * float((layout.shots_s + wait).sum()),
-            waveform_s=size * row_s,
+            waveform_s=max(map(waveform_s, batches)),
         ),
         instructions=tuple(_instructions(layout, wait)),
         window_s=0.0,
         details=batch_records([file] * len(batches), batches),
-        warnings=tuple(_warnings(size * shots * pulses)),
+        warnings=(*warnings, *_warnings(size * shots * pulses)),
     )
 
 
 def _is_whole_samples(raster: float, rate: float) -> bool:
     return on_raster(raster, 1 / rate) and round(raster * rate) >= 1
+
+
+def _waveform_s(job: ExportJob, layout: Layout, phases: Floats, rows: Rows) -> float:
+    """An estimate of the seconds of different waveforms that these rows store."""
+    is_pi = np.array([*(pulse.role == "inversion" for pulse in job.sequence.played), False])
+    played = phases[rows]
+    half_pi = np.append(played[:, ~is_pi], (played[:, -1] + 180) % 360)
+    seconds = 0.0
+    for ticks, used in ((layout.pi, played[:, is_pi]), (layout.half_pi, half_pi)):
+        uses = 2 * len(layout.times_s) * np.unique(used, return_counts=True)[1]
+        seconds += np.minimum(uses, _PLACES).sum() * (ticks * layout.raster_s + _PADDING)
+    return float(seconds)
 
 
 def _module(
@@ -102,7 +122,7 @@ def _instructions(layout: Layout, wait: float) -> Iterator[str]:
     )
     yield (
         f"The running time is for one average, with {format_time(wait)} after each readout. "
-        "The waveform is an upper bound, since the compiler stores equal pulses once."
+        "The waveform is an estimate: if the compiler runs out of memory, lower max_batch_rows."
     )
     yield (
         "Give the readings of all batches, in order, to the module's save(readings, folder), which "

@@ -13,7 +13,6 @@ from phasecycle.exporters.job import (
     python_script,
     row_by_row,
 )
-from phasecycle.messages import CodedWarning
 from phasecycle.units import format_time
 
 _ROWS_PER_ENSEMBLE = 32
@@ -26,15 +25,11 @@ _SAMPLES, _GATES = 32_400_000, 512
 def build(job: ExportJob) -> ProgramSet:
     """One plug-in, whose ``batch`` parameter chooses the rows of the ensemble."""
     closing.check(job)
-    instrument, rows = job.instrument, job.experiment.cycle.rows
+    rows = job.experiment.cycle.rows
     layout = limits.fitted_layout(job, raster=1e-9, closing_pulse=True)
     readouts, row_s = 2 * len(layout.times_s), 2 * float((layout.shots_s + _READOUT).sum())
-    fitting = min(
-        (instrument.max_readouts or _GATES) // readouts,
-        int((instrument.max_waveform or _SAMPLES * layout.raster_s) / row_s),
-    )
-    most = max(1, min(_ROWS_PER_ENSEMBLE, fitting))
-    batches = closing.split_for_memory(job, max_rows=most, row_s=row_s)
+    capacity = closing.Capacity(_ROWS_PER_ENSEMBLE, _SAMPLES * layout.raster_s, _GATES)
+    batches, warnings = closing.split_for_memory(job, capacity, lambda rows: len(rows) * row_s)
     size, file = len(batches[0]), f"phasecycle_{job.name}.py"
     return ProgramSet(
         layout=layout,
@@ -50,7 +45,7 @@ def build(job: ExportJob) -> ProgramSet:
         instructions=tuple(_instructions(job, layout, batches, row_s)),
         window_s=0.0,
         details=batch_records([file] * len(batches), batches),
-        warnings=tuple(_warnings(job, size * readouts, size * row_s / layout.raster_s)),
+        warnings=warnings,
     )
 
 
@@ -89,20 +84,3 @@ def _instructions(
         f"batch. The running time is for one sweep, with {format_time(_READOUT)} for each readout."
     )
     yield "Copy the files that end in pulsed_measurement.dat into one new folder."
-
-
-def _warnings(job: ExportJob, readouts: int, samples: float) -> Iterator[CodedWarning]:
-    if readouts > _GATES and not job.instrument.max_readouts:
-        yield CodedWarning(
-            "counter-gates",
-            f"a batch has {readouts} laser pulses, and Qudi's FPGA counter holds {_GATES}. Use "
-            "fewer points or rows in a batch, or state your counter's max_readouts in "
-            "[instrument].",
-        )
-    if samples > _SAMPLES and not job.instrument.max_waveform:
-        yield CodedWarning(
-            "waveform-memory",
-            f"a batch has at least {samples / 1e6:.3g} million samples, and some generators hold "
-            f"{_SAMPLES / 1e6:g} million. Use fewer points or rows in a batch, or state your "
-            "generator's max_waveform in [instrument].",
-        )
