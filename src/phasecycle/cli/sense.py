@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from phasecycle.cli import console
-from phasecycle.cli.lists import numbers
+from phasecycle.cli.lists import whole_numbers
 
 
 def _text(metavar: str, text: str) -> Any:
@@ -67,7 +67,7 @@ def command(
             cycles=cycles,
             experiment=experiment,
             sequence=sequence,
-            pulses=numbers(pulses, "--pulses"),
+            pulses=whole_numbers(pulses, "--pulses"),
             cycle=cycle,
             axis=axis,
             time_unit=time_unit,

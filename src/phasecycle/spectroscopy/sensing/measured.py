@@ -77,7 +77,7 @@ def assign_dips(
     warnings = [each for each in found.warnings if each.code not in _ONLY_FOR_DECAYS]
     spectra, notes = [], list(found.notes)
     for curve in found.curves:
-        spacing, signal, errors = _points(curve)
+        spacing, signal, errors = _points(curve, phased="phase_deg" in reading)
         way = direction or dip_direction(signal)
         shapes = find_dips(spacing, signal, errors, way, curve.pulses)
         setting = _setting(curve, sequence, cycle)
@@ -132,7 +132,7 @@ def _name(curve: Curve) -> str:
     return ", ".join(filter(None, [file, *(f"{k} = {v}" for k, v in curve.where.items())]))
 
 
-def _points(curve: Curve) -> tuple[Floats, Floats, Floats | None]:
+def _points(curve: Curve, *, phased: bool) -> tuple[Floats, Floats, Floats | None]:
     """Rising spacings, with the signal and its errors. Repeats of one spacing are averaged."""
     if curve.axis == "stored":
         raise InputError(
@@ -140,7 +140,7 @@ def _points(curve: Curve) -> tuple[Floats, Floats, Floats | None]:
             f"dip. Give {option('axis', 'spacing')} for the time from pulse to pulse, or "
             f"{option('axis', 'tau')} for half of that."
         )
-    if curve.quantity != "T2" or curve.along_train:
+    if curve.quantity not in ("T2", "spectrum") or curve.along_train:
         raise InputError(f"{curve.name} is no sweep of the pulse spacing, so it has no spectrum.")
     if curve.axis == "total" and not curve.pulses:
         raise InputError(
@@ -149,7 +149,11 @@ def _points(curve: Curve) -> tuple[Floats, Floats, Floats | None]:
         )
     spacing, same = np.unique(curve.time_s / (curve.pulses or 1), return_inverse=True)
     repeats = np.bincount(same)
-    signal = np.bincount(same, curve.values) / repeats
+    values = curve.values
+    if curve.signal.imag.any() and not (phased or curve.magnitude):
+        # A decay is phased by how it changes, but a spectrum by its background.
+        values = (curve.signal * np.exp(-1j * np.angle(curve.signal.sum()))).real
+    signal = np.bincount(same, values) / repeats
     errors = (
         None if curve.variance is None else np.sqrt(np.bincount(same, curve.variance)) / repeats
     )
