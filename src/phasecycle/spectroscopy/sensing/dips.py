@@ -28,7 +28,7 @@ class Shape:
     depth: float
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Peak:
     """A maximum: its point, its prominence, and the points at which it has fallen by half."""
 
@@ -39,18 +39,22 @@ class _Peak:
     smoothing: float
 
 
-def dip_direction(signal: Floats) -> str:
+def dip_direction(spacing: Floats, signal: Floats) -> str:
     """Whether the signal goes ``down`` or ``up`` in a dip, which depends on how it was read out.
 
-    Narrow dips skew the values. Dips that fill half the sweep do not, but they leave its ends out.
+    Narrow dips skew the values. Wide ones do not, but they leave the ends of the sweep out. With no
+    sign of either, a dip goes towards zero.
     """
-    points = np.linspace(-1, 1, len(signal))
-    rest = signal - np.polyval(np.polyfit(points, signal, 2), points)
-    if abs(skew := np.mean(rest**3) / (np.std(rest) ** 3 or 1.0)) > 1:
-        return "up" if skew > 0 else "down"
-    few = max(2, len(signal) // 20)
-    ends = np.linspace(signal[:few].mean(), signal[-few:].mean(), len(signal))
-    return "up" if np.sum((signal - ends) ** 3) > 0 else "down"
+    rest = signal - Polynomial.fit(spacing, signal, 3)(spacing)
+    views = rest, gaussian_filter1d(rest, len(rest) / 50)
+    lean = max((np.mean(view**3) / (np.std(view) ** 3 or 1.0) for view in views), key=abs)
+    if abs(lean) < 1:
+        few = max(2, len(signal) // 20)
+        ends = signal[:few].mean(), signal[-few:].mean()
+        rest = signal - np.interp(spacing, spacing[[0, -1]], ends)
+        is_wide = np.abs(rest).max() > max(abs(ends[1] - ends[0]), 5 * _noise(signal, None))
+        lean = np.sum(rest**3) if is_wide else -np.median(signal)
+    return "up" if lean > 0 else "down"
 
 
 def find_dips(
@@ -125,22 +129,28 @@ def _grouped(
     peaks: list[_Peak], spacing: Floats, height: Floats, pulses: int | None
 ) -> list[list[_Peak]]:
     """Join each side lobe, and each part of a saturated dip, to the deeper peak beside it."""
-    points = np.arange(len(spacing))
+    points, depth = np.arange(len(spacing)), height - np.quantile(height, 0.1)
+
+    def are_neighbours(peak: _Peak, deeper: _Peak) -> bool:
+        ends = np.interp([[each.left, each.right] for each in (peak, deeper)], points, spacing)
+        reach = 3 * np.diff(ends).max()
+        if pulses:  # Lobes are at most 2·spacing/m apart, and the first lies 1.5 of them out.
+            reach = min(reach, 3.5 * spacing[deeper.top] / pulses)
+        inside = deeper.left <= peak.top <= deeper.right
+        return bool(inside or abs(spacing[peak.top] - spacing[deeper.top]) <= reach)
+
     groups: list[list[_Peak]] = []
     for peak in sorted(peaks, key=lambda peak: -height[peak.top]):
-
-        def is_beside(other: _Peak, peak: _Peak = peak) -> bool:
-            left, right = np.interp([other.left, other.right], points, spacing)
-            reach = 3 * (right - left)
-            if pulses:  # Lobes are at most 2·spacing/m apart, and the first lies 1.5 of them out.
-                reach = min(reach, 3.5 * spacing[other.top] / pulses)
-            inside = other.left <= peak.top <= other.right
-            return inside or abs(spacing[peak.top] - spacing[other.top]) <= reach
-
-        if home := next((group for group in groups if any(map(is_beside, group))), None):
-            home.append(peak)
-        else:
+        homes = [group for group in groups if any(are_neighbours(peak, each) for each in group)]
+        if not homes:
             groups.append([peak])
+            continue
+        homes[0].append(peak)
+        # Two dips with a peak between them that is almost as deep are the wings of one.
+        for other in homes[1:]:
+            if depth[peak.top] > depth[other[0].top] / 2:
+                homes[0] += other
+                groups.remove(other)
     return groups
 
 

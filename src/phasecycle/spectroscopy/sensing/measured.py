@@ -78,7 +78,7 @@ def assign_dips(
     spectra, notes = [], list(found.notes)
     for curve in found.curves:
         spacing, signal, errors = _points(curve, phased="phase_deg" in reading)
-        way = direction or dip_direction(signal)
+        way = direction or dip_direction(spacing, signal)
         shapes = find_dips(spacing, signal, errors, way, curve.pulses)
         setting = _setting(curve, sequence, cycle)
         reach = spacing[0] * (1 - TOLERANCE), spacing[-1] * (1 + TOLERANCE)
