@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from phasecycle.arrays import Complexes, Floats, Ints
 from phasecycle.experiment.model import Experiment
@@ -11,6 +12,8 @@ from phasecycle.sequences import Timeline
 from phasecycle.simulation.detection import blurred_factor, window_factor
 from phasecycle.simulation.noise import make_dephasing
 from phasecycle.simulation.schedule import Reading, make_schedule
+
+_ALL = slice(None)
 
 
 class Point:
@@ -69,16 +72,20 @@ class Point:
             gained = np.cumsum(orders[:, None] * phases, axis=0)[reads]
         return np.exp(1j * orders[reads, None] * gained)
 
-    def direct_weights(self, spins: Floats) -> Complexes:
-        """The exact mean over noise of :meth:`weights` times :meth:`direct_phasors`."""
+    def direct_weights(self, spins: Floats, heard: NDArray[np.bool_] | slice = _ALL) -> Complexes:
+        """The mean over noise of :meth:`weights` times :meth:`direct_phasors`, over ``survival``.
+
+        It is costly, so spins that are not ``heard`` may be given no weight.
+        """
         if not (self.dephasing and any(self.windows)):
             return self.weights(spins, None)
         rates, chosen, variance = self._noise_in_window
-        factors = [
-            [blurred_factor(window, spins[0], rate, variance) * spins[3] for rate in rates]
+        factors = np.zeros((len(self.windows), len(rates), spins.shape[1]), dtype=complex)
+        factors[..., heard] = [
+            [blurred_factor(window, spins[0, heard], rate, variance) for rate in rates]
             for window in self.windows
         ]
-        return np.array(factors)[:, chosen]
+        return (factors * spins[3])[:, chosen]
 
     @cached_property
     def survival(self) -> Floats:

@@ -33,6 +33,7 @@ from phasecycle.simulation.plans import cycled_plan, direct_plan, is_direct
 from phasecycle.simulation.point import Point
 from phasecycle.simulation.schedule import Reading
 
+_NEGLIGIBLE = 1e-6
 _STEPS_TO_WEIGH_A_SPIN = 40
 _STEPS_TO_BLUR_A_SPIN = 250
 _STEPS_TO_START_A_RUN = 10**5
@@ -203,7 +204,9 @@ class _Work:
 
     def _sums(self, point: Point, spins: Floats, normal: Floats, replicates: int) -> Complexes:
         quiet, _ = evolve(self._direct, point.quiet, spins)
-        direct = _weighted(quiet, point.direct_weights(spins), replicates) * point.survival
+        strength = np.abs(quiet).max(axis=0)
+        weights = point.direct_weights(spins, strength >= _NEGLIGIBLE * strength.max())
+        direct = _weighted(quiet, weights, replicates) * point.survival
         sums = np.repeat(direct[:, None], 1 + len(self._plans), axis=1)
         if sampled := [n for n, plan in enumerate(self._plans) if not is_direct(plan)]:
             noise = point.phases(normal)

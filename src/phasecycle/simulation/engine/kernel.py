@@ -82,20 +82,28 @@ def _merge(work: Any, to: int, a: int, b: int, count: int, links: Any, first: in
 
 
 @_inlined
+def _identity(work: Any, to: int) -> None:
+    for at in range(PROPAGATOR):
+        store(work, to + at, spread(at % 4 == 0))
+
+
+@_inlined
 def _pulse(work: Any, to: int, angle: Any, precession: Any, r1: float, r2: float, n: int) -> None:
     """The exponential of the Bloch equations' generator: a Taylor series, squared n times."""
+    _identity(work, to)
     scale = 0.5**n
-    for column in range(4):
-        x = y = z = spread(0.0)
-        recovery = r1 * (column == 3)
-        for term in range(_TAYLOR_TERMS, 0, -1):
-            step = scale / term
+    for term in range(_TAYLOR_TERMS, 0, -1):
+        step = scale / term
+        tip, spin, loss1, loss2 = angle * step, precession * step, r1 * step, r2 * step
+        # The columns are independent, so the processor overlaps them.
+        for column in range(4):
+            x, y, z = _get(work, to + VECTOR * column)
             x, y, z = (
-                (x * -r2 - precession * y) * step + (column == 0),
-                (precession * x - y * r2 - angle * z) * step + (column == 1),
-                (angle * y - z * r1 + recovery) * step + (column == 2),
+                x * -loss2 + (column == 0) - spin * y,
+                y * -loss2 + (column == 1) + spin * x - tip * z,
+                z * -loss1 + ((column == 2) + loss1 * (column == 3)) + tip * y,
             )
-        _put(work, to + VECTOR * column, x, y, z)
+            _put(work, to + VECTOR * column, x, y, z)
     for _ in range(n):
         _multiply(work, to, to, to, 1.0, 4, True)
 
@@ -255,8 +263,7 @@ def _run(
                 for at in range(VECTOR * i):
                     store(work, to + at, spread(at % VECTOR == 2))
             else:
-                for at in range(PROPAGATOR):
-                    store(work, to + at, spread(at % 4 == 0))
+                _identity(work, to)
 
 
 def _array(kind: Any, dimensions: int, *, readonly: bool = True) -> Any:
