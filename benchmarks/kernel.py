@@ -1,7 +1,7 @@
 """What composite and shaped pulses cost, and what the SIMD lanes buy over plain Numba.
 
 Run ``python benchmarks/kernel.py``. Every figure is a ratio of processor times on one thread, at
-m = 256 with the same 2048 spins.
+m = 256 and, in all but one line, with the same 2048 spins.
 """
 
 import os
@@ -21,38 +21,42 @@ M, SPINS = 256, 2048
 CYCLES = ("two-step", "complete", "cogwheel", "hadamard", "hadamard-tuned")
 
 
-def train(kind: str, cycle: str, pulse: str = "rectangular") -> Experiment:
+def train(kind: str, cycle: str) -> Experiment:
     offsets = np.random.default_rng(0).normal(0, 3e6, SPINS)
     return load_single(
         {
-            "sequence": {"kind": kind, "pulses": M, "pi_length": 32e-9, "pulse": pulse},
+            "sequence": {"kind": kind, "pulses": M, "pi_length": 32e-9},
             "cycle": {"kind": cycle},
-            "sweep": {"total_time": np.linspace(4e-3, 9e-3, 2 if "tuned" in cycle else 4)},
+            "sweep": {"total_time": np.linspace(4e-3, 9e-3, 1 if "tuned" in cycle else 4)},
             "sample": {"t1": 1.0, "t2": 0.01, "offset": offsets},
             "errors": {"flip": -0.02},
         }
     )
 
 
-def seconds(experiment: Experiment) -> float:
-    """The best of several runs, after the first has built the kernel's program."""
-    taken: list[float] = []
-    while len(taken) < 3 or (len(taken) < 12 and sum(taken) < 0.3):
-        start = process_time()
-        simulate(experiment)
-        taken.append(process_time() - start)
-    return min(taken)
+def seconds(*experiments: Experiment) -> list[float]:
+    """The best time of each, taken in turns so that a busy machine slows all alike."""
+    rounds: list[list[float]] = []
+    while len(rounds) < 3 or (len(rounds) < 12 and np.sum(rounds) < 1.5):
+        rounds.append([])
+        for experiment in experiments:
+            start = process_time()
+            simulate(experiment)
+            rounds[-1].append(process_time() - start)
+    return np.min(rounds, axis=0).tolist()
 
 
 def pulses() -> None:
     print("time with each pulse over that with rectangular ones (target: at most 1.5)")
-    shapes, lines = [name for name in PULSES if name != "rectangular"], []
-    for kind in ("udd", "cpmg"):
-        for cycle in CYCLES:
-            plain = seconds(train(kind, cycle))
-            ratios = (f"{seconds(train(kind, cycle, name)) / plain:.2f}" for name in shapes)
-            lines.append([f"{kind}, {cycle}", f"{plain * 1e3:.0f}", *ratios])
-    print(text_table(["", "rectangular (ms)", *shapes], lines))
+    cases = {f"{kind}, {cycle}": train(kind, cycle) for kind in ("udd", "cpmg") for cycle in CYCLES}
+    # Here the simulator chooses the spins, and longer pulses need a finer grid of them.
+    line = {"offset": {"gaussian_fwhm": 1e6}}
+    cases["cpmg, two-step, own grid"] = cases["cpmg, two-step"].replace(sample=line)
+    lines = []
+    for name, case in cases.items():
+        plain, *others = seconds(*(case.replace(sequence={"pulse": pulse}) for pulse in PULSES))
+        lines.append([name, f"{plain * 1e3:.0f} ms", *(f"{each / plain:.2f}" for each in others)])
+    print(text_table(["", *PULSES], lines))
 
 
 def lanes() -> None:
@@ -68,7 +72,7 @@ def lanes() -> None:
         times = []
         for kernel in kernels:
             with mock.patch("phasecycle.simulation.evolve.load_kernel", return_value=kernel):
-                times.append(seconds(train(*case)))
+                times += seconds(train(*case))
         print(f"{', '.join(case)}: {times[1] / times[0]:.1f}")
 
 

@@ -146,3 +146,9 @@ def test_a_window_as_long_as_the_noise_s_decay_gets_a_warning_that_holds_its_err
     assert result.warning_codes == ("window-approximate",) and "by 0.05" in result.warnings[0]
     assert 0.005 < abs(result.signal - expected) < 0.05
     assert not simulate(windowed(setup, "1 us")).warnings
+
+
+def test_blurred_factors_of_many_spins_equal_those_of_a_few():
+    offsets = np.random.default_rng(0).normal(0, 1, 5000)
+    few = blurred_factor(2.0, offsets[:9], 0.3, 2.0)
+    assert_allclose(blurred_factor(2.0, offsets, 0.3, 2.0)[:9], few, atol=5e-5)

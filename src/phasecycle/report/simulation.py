@@ -24,6 +24,7 @@ from phasecycle.units import display_unit, format_time
 _MOST_CURVES = 5
 _MOST_MARKERS = 64
 _MOST_LABELS = 12
+_WIDEST_TITLE = 70
 
 
 @views.figure.register
@@ -131,4 +132,5 @@ def _label(axes: Axes, time: str) -> None:
 
 def _title(axes: Axes, experiment: Experiment | None, window: float = 0.0) -> None:
     text = literal(headline(experiment, window))
-    axes.set_title(text[0].upper() + text[1:], fontsize="medium", wrap=True)
+    text = text.replace(": ", ":\n") if len(text) > _WIDEST_TITLE else text
+    axes.set_title(text[0].upper() + text[1:], fontsize="medium")

@@ -17,6 +17,7 @@ from phasecycle.simulation.noise import make_dephasing
 from phasecycle.units import format_time
 
 _ROUNDING = 1 + 1e-9
+_NODES_PER_LOBE = 100  # of the sinc, at which straight lines between them err by 4e-5
 _TOLERATED = 0.005
 _FADED = 6.0  # exp(−6²) is lost in rounding
 
@@ -41,6 +42,10 @@ def blurred_factor(window: float, offsets: Floats, rate: float, variance: float)
     spread = math.sqrt(variance / 2) * window / 2
     if spread < 1e-4:
         return window_factor(window, offsets, rate)
+    nodes = 2 + np.ptp(offsets) * window * _NODES_PER_LOBE
+    if 2 * nodes < len(offsets):
+        grid = np.linspace(offsets.min(), offsets.max(), int(nodes))
+        return np.interp(offsets, grid, blurred_factor(window, grid, rate, variance))
     used = min(1.0, _FADED / spread)
     # The mean is even in this exponent, and erfcx is accurate where its real part is positive.
     decay = _decay(window, rate)

@@ -61,8 +61,8 @@ class OrnsteinUhlenbeck(Dephasing):
     def _filter(self) -> Floats:
         """A Kalman filter for δf, which makes each phase a prediction plus one new random number.
 
-        For each interval: how much of the estimate of δf is kept, the phase that it predicts, the
-        standard deviation of the surprise, and how far a unit surprise moves the estimate.
+        For each interval, the matrix that takes the estimate of δf and a standard normal number to
+        the next estimate and the phase.
         """
         kept, ends = np.exp(-self._steps), np.tanh(self._steps / 2)
         surprise, gain = np.zeros((2, len(kept)))
@@ -74,16 +74,16 @@ class OrnsteinUhlenbeck(Dephasing):
             surprise[k] = math.sqrt(variance)
             gain[k] = end * (a * (1 + a) * unknown + fresh) / surprise[k]
             unknown = (end**2 * unknown * fresh + bridge * (a**2 * unknown + fresh)) / variance
-        return np.array([kept, self._scale * ends * (1 + kept), self._scale * surprise, gain])
+        predicted = self._scale * ends * (1 + kept)
+        return np.column_stack([kept, gain, predicted, self._scale * surprise]).reshape(-1, 2, 2)
 
     def filtered(self, normal: Floats) -> Floats:
-        kept, predicted, surprise, gain = self._filter
-        estimates = normal[:-1] * gain[:-1, None]
-        for k in range(1, len(estimates)):
-            estimates[k] += kept[k] * estimates[k - 1]
-        estimates *= predicted[1:, None]
-        phases = normal * surprise[:, None]
-        phases[1:] += estimates
+        # One line at a time, which stays in the processor's cache.
+        phases, state = np.empty(normal.shape), np.zeros((2, normal.shape[1]))
+        for k, step in enumerate(self._filter):
+            state[1] = normal[k]
+            state = step @ state
+            phases[k] = state[1]
         return phases
 
     def variances(self, orders: Floats) -> Floats:
