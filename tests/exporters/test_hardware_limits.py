@@ -237,3 +237,13 @@ def test_each_batch_of_a_hadamard_table_cancels_the_baseline(tmp_path):
     _, rows = instruments.pulsespel(result, tmp_path)
     for batch in batches(result):
         assert sum(rows[row][0].factor for row in batch["rows"]) == 0
+
+
+def test_laboneq_splits_a_table_of_many_phases_to_fit_its_memory(tmp_path):
+    few, many = (
+        export(experiment_for("laboneq", "cpmg", 32, cycle, sweep={"total_time": 32e-6}),
+               to="laboneq", out=tmp_path / cycle)
+        for cycle in ("hadamard", "random")
+    )  # fmt: skip
+    assert few.programs == 4 < many.programs
+    assert max(few.waveform_s, many.waveform_s) <= 49e-6

@@ -17,6 +17,7 @@ def test_version_1_still_opens(samples):
     assert experiment.times_s == (1e-6, 2.008e-6, 3.016e-6, 4.024e-6)
     assert experiment.playback.traces == ((0, 1, 2, 3), (4, 5, 6, 7))
     assert experiment.playback.receiver_applied
+    assert experiment.instrument.window is None
     timeline = experiment.timelines()[1]
     assert timeline.centres.tolist() == [0, 502e-9, 1506e-9]
     assert timeline.lengths.tolist() == [16e-9, 32e-9, 32e-9]

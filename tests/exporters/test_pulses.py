@@ -149,3 +149,9 @@ def test_a_sensing_experiment_exports_as_a_spectrum(tmp_path):
     finer = experiment.replace(sweep={"spacing": np.linspace(480e-9, 520e-9, 41)})
     with pytest.raises(InputError, match="set a finer raster"):
         export(finer, to="qudi", out=tmp_path / "finer")
+
+
+def test_a_segment_shorter_than_a_tick_is_never_dropped(tmp_path):
+    experiment = with_pulse("topspin", [[0.01, 0], [179.99, 0]])
+    with pytest.raises(InputError, match="segments of the custom pulse are too far off the raster"):
+        export(experiment, to="topspin", out=tmp_path)

@@ -105,18 +105,20 @@ def _at_full_drive(pulse: Pulse, pi: int, raster: float) -> tuple[PlayedSegment,
     lengths = np.array([segment.length for segment in pulse.segments])
 
     def fits(ticks: int) -> bool:
-        errors = 180 * np.abs(nearest(ticks * lengths) - ticks * lengths)
-        return bool(errors.max() <= SEGMENT_TOLERANCE_DEG * ticks)
+        rounded = nearest(ticks * lengths)
+        error = 180 * np.abs(rounded - ticks * lengths).max()
+        return bool(rounded.min() > 0 and error <= SEGMENT_TOLERANCE_DEG * ticks)
 
-    if not fits(pi):
+    if pi and not fits(pi):
         # From 360 ticks on, half a tick is within the tolerance.
-        fitting = min(filter(fits, range(2, 362, 2)), key=lambda ticks: abs(ticks - pi))
+        enough = 2 * math.ceil(max(180, 0.5 / lengths.min()))
+        candidates = [*filter(fits, range(2, 360, 2)), enough]
+        fitting = min(candidates, key=lambda ticks: abs(ticks - pi))
         what = f"the segments of the {pulse.name} pulse are too far"
         raise _off_raster(what, raster, "pi_length", fitting * raster)
     return tuple(
         PlayedSegment(int(ticks), segment.flip_deg, segment.phase_deg)
         for segment, ticks in zip(pulse.segments, nearest(pi * lengths), strict=True)
-        if ticks or not pi
     )
 
 

@@ -296,6 +296,11 @@ def _instructions(job: ExportJob, layout: Layout) -> Iterator[str]:
         f"pg = {round(window_of(job) * 1e9)}, and note the d0 that centres the gate on the echo. "
         f"{tuning} For another pg, set window in [instrument] and export again."
     )
+    if not instrument.max_pulses:
+        yield (
+            f"The programs fit a pulse table of {_TABLE} places, and older consoles seem to have "
+            f"{_OLD_TABLE}. If yours has fewer, set max_pulses in [instrument] and export again."
+        )
     amplitude = " --aa0 AA0" if instrument.spinjet else ""
     yield (
         f"Enable XeprAPI in Xepr's Processing menu, and run `python {RUNNER} DATA --d0 D0"

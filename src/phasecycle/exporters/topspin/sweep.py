@@ -147,7 +147,7 @@ def _program(
     for pulse, gap in zip(common.pulse_lines(job, layout, index), timing.gaps, strict=True):
         lines += [*pulse, f"  {gap}"]
     lines += ["  go=2 ph31", "  d11 wr #0 if #0", "  30u iu1", "  lo to 1 times td1", "exit", ""]
-    for number, column in [*enumerate(columns), (31, job.receiver_deg[rows])]:
+    for number, column in [*enumerate(columns), (31, tuple(job.receiver_deg[rows]))]:
         lines += common.phase_program(number, *common.phase_steps(column))
     lines += [
         "",
