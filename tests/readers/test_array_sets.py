@@ -3,6 +3,7 @@
 import gzip
 import pickle
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -134,3 +135,11 @@ def test_a_table_is_a_table_whatever_its_name(tmp_path, suffix):
     assert_reads(
         table(tmp_path / f"a{suffix}", "time_s,signal", T, Y[0].real), Y[0].real, time=TIME
     )
+
+
+def test_netcdf_s_packed_and_unwritten_values(tmp_path):
+    path = hdf5(tmp_path / "a.nc", {"time_s": np.arange(1, 6), "signal": [9, 7, 5, 4, -999]})
+    with h5py.File(path, "a") as file:
+        file["time_s"].attrs["scale_factor"] = 1e-6
+        file["signal"].attrs["_FillValue"] = -999
+    assert_reads(path, [9, 7, 5, 4], time=("s", T[:4]))

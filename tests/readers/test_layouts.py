@@ -105,3 +105,22 @@ def test_a_plain_table_loads_no_heavy_library(tmp_path):
     )
     path = table(tmp_path / "a.csv", "time_us,signal", T, Y)
     subprocess.run([sys.executable, "-c", script, path], check=True)
+
+
+def test_samples_with_times_of_their_own_are_not_merged(tmp_path):
+    labels, times = ["oil"] * 8 + ["water"] * 5, np.r_[T, T[:5] + 0.5]
+    found = read(table(tmp_path / "a.csv", "sample,t_us,signal", labels, times, [*Y, *Y[:5]]))
+    water = found.data.sel(sample="water").dropna("time")
+    np.testing.assert_allclose([water.time * 1e6, water], [T[:5] + 0.5, Y[:5]])
+
+
+@pytest.mark.parametrize(("heading", "factor"), [("tau", 2), ("spacing", 1)])
+def test_pulses_swept_at_one_delay(tmp_path, heading, factor):
+    path = table(tmp_path / "a.csv", f"pulses,{heading}_us,signal", T, [3] * 8, Y)
+    for source in (path, {"pulses": T, heading: 3e-6, "signal": Y}):
+        assert assert_reads(source, Y, time=("s", factor * 3e-6 * T)).time_axis == "total"
+
+
+def test_a_field_or_a_frequency_is_no_time(tmp_path):
+    assert_reads(table(tmp_path / "a.csv", "Field,signal", T, Y), Y, field=("", T))
+    assert not assert_reads({"frequency": T, "signal": Y}, Y, frequency=("Hz", T)).warnings

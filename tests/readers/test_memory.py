@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 from readers.checks import assert_reads, refusal
 
-from phasecycle import load_experiment
+from phasecycle import analyze, load_experiment
 from phasecycle.measurement import Axis, Measurement, MeasurementSeries, labelled
 from phasecycle.readers.generic.rows import write_rows
 from phasecycle.readers.memory import is_one_source
@@ -142,3 +142,12 @@ def test_the_stored_rows_of_a_series_still_open():
     found = read(Path(__file__).parents[1] / "samples" / "rows-v2.csv")
     assert_same(found, made_series())
     assert found.pulses == found.experiment.pulses == (2, 4)
+
+
+@pytest.mark.parametrize("counts", [[4], M])
+def test_the_points_of_an_analysis_are_an_input(counts):
+    result = analyze({m: {"total_time": m * T, "signal": Y} for m in counts})
+    for m, member in zip(counts, read(result.to_xarray()).members, strict=True):
+        np.testing.assert_allclose([member.axes[0].values / m, member.values.real], [T, Y])
+        assert member.metadata["pulses"] == m
+    assert "lists fits" in refusal(result.to_dataframe())

@@ -9,18 +9,20 @@ import numpy as np
 
 from phasecycle.arrays import Ints
 from phasecycle.errors import InputError
-from phasecycle.measurement import CHANNEL, REPEAT, ROW, TIME, Axis, Measurement
+from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TIME, Axis, Measurement
 from phasecycle.messages import CodedWarning
 from phasecycle.units import format_time
 
 _NAMED = 5
+_MOST_CELLS = 2**22
 
 
 def grid(keys: Sequence[Axis], lines: Sequence[int]) -> tuple[list[Axis], Ints]:
     """The axes that ``keys`` span, and the order of the lines that fills them.
 
     Each key has one value a line. Axes come out rising, except that times keep the file's order
-    if every pass through them has the same one.
+    if every pass through them has the same one. Signals that are fitted apart may have times of
+    their own: the order is then -1 wherever a line is lacking.
     """
     axes, positions = [], []
     for key in keys:
@@ -30,8 +32,15 @@ def grid(keys: Sequence[Axis], lines: Sequence[int]) -> tuple[list[Axis], Ints]:
     order = np.lexsort(positions[::-1])
     placed = np.stack(positions, axis=1)[order]
     _refuse_repeats(axes, placed, np.asarray(lines)[order])
+    shape = [len(axis.values) for axis in axes]
+    apart = axes[-1].name == TIME and not {ROW, REPEAT, CHANNEL, ECHO} & {a.name for a in axes}
+    if apart and len(order) < math.prod(shape) <= min(len(order) ** 2 / 4, _MOST_CELLS):
+        filled = np.full(shape, -1)
+        filled[tuple(placed.T)] = order
+        if ((filled >= 0).sum(axis=-1) >= 4).all():
+            return axes, filled.ravel()
     _refuse_gaps(axes, placed)
-    shaped = order.reshape([len(axis.values) for axis in axes])
+    shaped = order.reshape(shape)
     for k, axis in enumerate(axes):
         passes = np.argsort(np.moveaxis(shaped, k, -1).reshape(-1, len(axis.values)), axis=1)
         if axis.name == TIME and (passes == passes[0]).all():

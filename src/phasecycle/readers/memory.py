@@ -131,7 +131,7 @@ def _arrays(source: Any, names: Sequence[str] | None) -> list[Array]:
     if _is(source, "xarray", "DataArray"):
         source = source.to_dataset(name=_signal_name(source.name))
     if _is(source, "xarray", "Dataset"):
-        return [from_variable(str(name), variable) for name, variable in source.variables.items()]
+        return _dataset_arrays(source)
     if _is(source, "pandas", "DataFrame"):
         return _frame_arrays(source)
     if isinstance(source, Mapping):
@@ -155,6 +155,23 @@ def _arrays(source: Any, names: Sequence[str] | None) -> list[Array]:
     )
 
 
+def _dataset_arrays(data: xr.Dataset) -> list[Array]:
+    """The variables; or of an analysis, which also lists its fits, those of its points."""
+    if "time_constant_s" in data and "real" in data:
+        points = data.drop_dims(data["time_constant_s"].dims)
+        counts = data["pulses"].values.tolist() if "pulses" in data else []
+        by_slice = dict(zip(data["slice"].values.tolist(), counts, strict=False))
+        if counts and len(set(by_slice.values())) == len(counts) and np.isfinite(counts).all():
+            labels = (
+                points["point_slice"].values if "point_slice" in points else data["slice"].values
+            )
+            each = np.broadcast_to([by_slice[label] for label in labels], points["real"].shape)
+            points = points.drop_vars("point_slice", errors="ignore")
+            points["pulses"] = (points["real"].dims, each)
+        data = points
+    return [from_variable(str(name), variable) for name, variable in data.variables.items()]
+
+
 def _signal_name(name: object) -> str:
     return "magnitude" if describe_heading(0, str(name)).is_magnitude else SIGNAL
 
@@ -165,6 +182,8 @@ def _timed(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _frame_arrays(frame: pd.DataFrame) -> list[Array]:
     """The columns, and the index too if it has a name or is no mere count of lines."""
+    if "time_constant_s" in frame.columns:
+        raise InputError("the DataFrame lists fits, not a signal. Give the result's to_xarray().")
     units = frame.attrs.get("units") if isinstance(frame.attrs.get("units"), dict) else {}
     timeless = all(describe_heading(0, str(name)).role != TIME for name in frame.columns)
     if timeless and frame.index.dtype.kind in "fm":
@@ -183,7 +202,7 @@ def _in_si(found: Measurement) -> Measurement:
     if "axis-counts" in found.warning_codes:
         return found
     bare = [axis for axis in found.axes if axis.name in _SI_UNITS and not axis.unit]
-    bare = [axis for axis in bare if axis.name == TIME or axis.values.dtype.kind == "f"]
+    bare = [axis for axis in bare if axis.name != TRANSIENT or axis.values.dtype.kind == "f"]
     given = {a.name: (a.name, a.values.astype(float), {"unit": _SI_UNITS[a.name]}) for a in bare}
     return replace(
         found,

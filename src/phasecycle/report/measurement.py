@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from phasecycle.measurement import TIME, TRANSIENT, Axis, Data, Measurement, MeasurementSeries
+from phasecycle.measurement import (
+    CHANNEL,
+    TIME,
+    TRANSIENT,
+    Axis,
+    Data,
+    Measurement,
+    MeasurementSeries,
+)
 from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, literal
 from phasecycle.report.measurement_text import quantity
@@ -24,7 +32,7 @@ _TIME_LABELS = {
 @views.draw.register(Measurement)
 @views.draw.register(MeasurementSeries)
 def _draw(result: Data, axes: Axes) -> None:
-    members = result.members
+    members = tuple(map(_without_monitors, result.members))
     shown = [members[k] for k in _spread(len(members), len(PALETTE))]
     sweep = _sweep(members[0])
     reach = max(np.abs(_positions(_sweep(member))).max() for member in shown)
@@ -42,13 +50,23 @@ def _draw(result: Data, axes: Axes) -> None:
                 axes.plot(x, values.imag, linestyle=":", **style)
             drawn += 1
     name = _TIME_LABELS.get(str(members[0].time_axis), TIME) if sweep.name == TIME else sweep.name
+    name = "frequency" if sweep.unit == "Hz" else name
     axes.set_xlabel(literal(f"{name} ({unit})" if unit else name))
     axes.set_ylabel("real (solid) and imaginary (dotted) part" if is_complex else "signal")
     total = sum(math.prod(member.shape) // len(_sweep(member).values) for member in members)
     title = "Simulated data" if result.simulated else "Data as stored"
     axes.set_title(title if drawn == total else f"{title}: {drawn} of {total} traces")
     if drawn > 1:
-        axes.legend(fontsize="small", frameon=False)
+        axes.legend(fontsize="small")
+
+
+def _without_monitors(found: Measurement) -> Measurement:
+    """A field or a temperature that was logged beside the signal would dwarf it."""
+    if "signal_channel" not in found.metadata or "reference_channel" in found.metadata:
+        return found
+    return found.at(
+        {CHANNEL: found.data[CHANNEL].values.tolist().index(found.metadata["signal_channel"])}
+    )
 
 
 def _sweep(found: Measurement) -> Axis:

@@ -76,7 +76,7 @@ def how_to_name() -> str:
     """The remedy for columns that cannot be told apart."""
     return (
         "Add a line of headings such as time_us,real,imag or time_us,signal,error, or give them "
-        f"with {option('columns')}."
+        f"as in {option('columns', 'time_us,signal')}."
     )
 
 

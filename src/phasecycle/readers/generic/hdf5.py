@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -20,6 +20,7 @@ from phasecycle.readers.vendor import pycqed, quantify
 
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _BEST_COMPRESSION = 1100  # a little above the most that deflate can reach
+_PACKING = {"_FillValue": "missing", "scale_factor": "scale", "add_offset": "offset"}
 _MOST_OBJECTS = 20_000
 
 
@@ -122,11 +123,13 @@ def _array(path: Path, dataset: Any) -> Array:
         dims = [dim[0].name.rpartition("/")[2] if len(dim) else dim.label for dim in dataset.dims]
         dims = list(filter(None, dims))
     is_text = sys.modules["h5py"].check_string_dtype(dataset.dtype) is not None
+    fetch = partial(_fetch, path, dataset.name, is_text)
+    packing = base.numbers_among(attributes, _PACKING) if dataset.dtype.kind in "fiu" else {}
     return Array(
         name,
         dataset.shape,
-        np.dtype("U") if is_text else dataset.dtype,
-        partial(_fetch, path, dataset.name, is_text),
+        np.dtype("U" if is_text else float if packing else dataset.dtype),
+        partial(_unpacked, fetch, packing) if packing else fetch,
         tuple(dims) if len(dims) == dataset.ndim else (),
         attributes.get("units", attributes.get("unit", "")),
         group,
@@ -137,3 +140,11 @@ def _array(path: Path, dataset: Any) -> Array:
 def _fetch(path: Path, name: str, is_text: bool, key: Key) -> Any:
     with _opened(path) as file:
         return np.asarray(file[name].asstr()[key], dtype=str) if is_text else file[name][key]
+
+
+def _unpacked(fetch: Callable[[Key], Any], packing: dict[str, float], key: Key) -> Any:
+    """netCDF may store scaled integers, and mark what was never written by a value."""
+    stored = fetch(key)
+    values = stored * packing.get("scale", 1.0) + packing.get("offset", 0.0)
+    missing = np.isclose(stored, packing.get("missing", np.nan), rtol=1e-7, atol=0)
+    return np.where(missing, np.nan, values)

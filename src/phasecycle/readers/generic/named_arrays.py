@@ -97,10 +97,22 @@ def assemble(arrays: Sequence[Array], names: Sequence[str] | None = None, **fiel
     if counts and not counts[0].dims:
         known = {"pulses": naming.pulse_counts(counts[0].whole()).item()}
         fields["metadata"] = known | fields.get("metadata", {})
+    swept = next((a for a in arrays if a.column.role == PULSES and a not in counts), None)
+    if (
+        swept
+        and len(swept.shape) == 1
+        and not any(a.shape and a.column.role == TIME for a in arrays)
+    ):
+        arrays = [_filled(a, swept) if a.column.role == TIME else a for a in arrays]
     arrays = [array for array in arrays if array.shape and (array.dims or array not in counts)]
     if len(names or ()) != 1 and (table := _as_table(arrays, names)):
         return tabular.from_table(table, names, **fields)
     return _gridded(_with_quadratures(arrays), names, fields)
+
+
+def _filled(single: Array, line: Array) -> Array:
+    """One τ at each of a line of pulse counts."""
+    return from_values(single.name, np.full(line.shape, single.whole()), line.dims, single.unit)
 
 
 def _with_quadratures(arrays: list[Array]) -> list[Array]:
@@ -320,7 +332,9 @@ def _axis(dim: str, size: int, source: Array | None) -> Axis:
     values, column = source.whole(), source.column
     if values.dtype.kind == "U":
         return Axis(column.role or naming.plain_name(column.name), "", values)
-    if column.role == PULSES:
+    if column.role == PULSES or (
+        column.name == "m" and values.dtype.kind in "iu" and values.min() > 0
+    ):
         return Axis(PULSES, "", naming.pulse_counts(values))
     if column.name.lower() in (QUBIT, "qubits"):
         return Axis(QUBIT, "", naming.whole_if_possible(values))

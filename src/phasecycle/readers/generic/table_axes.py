@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from phasecycle.delimited import Table
+from phasecycle.delimited.headings import squash
 from phasecycle.delimited.numerals import readings
 from phasecycle.errors import InputError, some
 from phasecycle.measurement import ECHO, PULSES, REPEAT, ROW, TIME, TRANSIENT, Axis
@@ -25,6 +26,8 @@ from phasecycle.readers.generic.columns import (
 )
 from phasecycle.readers.gridding import count_distinct, fills_grid
 
+_NO_TIMES = {"field": "field", "magneticfield": "field", "b0": "field", "ppm": "ppm"}
+_NO_TIMES |= {"frequency": "frequency", "freq": "frequency", "detuning": "frequency"}
 _DELAY_WORD = re.compile("delay|tau|τ|evolution|echo", re.IGNORECASE)
 
 
@@ -111,7 +114,7 @@ def _first_sweep(table: Table, columns: list[Column], warnings: list[str]) -> Co
         del free[0]
     if not free:
         raise InputError(f"no column holds the times. {how_to_name()}")
-    if not (naming.si_unit(free[0].unit) or ("",))[0]:
+    if not (naming.si_unit(free[0].unit) or ("",))[0] and squash(free[0].name) not in _NO_TIMES:
         text = f"no column is headed time, so {table.label(free[0].index)} was taken."
         warnings.append(CodedWarning("time-column-guessed", text))
     return free[0]
@@ -154,7 +157,11 @@ def _key(table: Table, column: Column, warnings: list[str]) -> Axis:
         text = f"the unit {unit!r} of {table.label(column.index)} is not understood."
         warnings.append(CodedWarning("unknown-unit", text))
         return Axis(TIME, "", values)
-    return naming.swept_axis(column.name, unit, values) if unit else Axis(TIME, "", values)
+    return (
+        naming.swept_axis(column.name, unit, values)
+        if unit
+        else Axis(_NO_TIMES.get(squash(column.name), TIME), "", values)
+    )
 
 
 def _drop_counters(keys: list[Axis]) -> list[Axis]:
@@ -181,6 +188,9 @@ def _add_spare_axes(
         if kinds == 1:
             continue
         known = count_distinct(keys)
+        if column.role is None and _restarts_the_sweep(keys, np.array(table.texts(column.index))):
+            keys = [*keys, _key(table, column, warnings)]
+            continue
         if known < len(table.lines) and column.role is None:
             labels = Axis("", "", np.array(table.texts(column.index)))
             passes = kinds <= len(table.lines) / 2 and count_distinct([*keys, labels]) > known
@@ -191,6 +201,30 @@ def _add_spare_axes(
             text = f"{table.label(column.index)} was not used."
             warnings.append(CodedWarning("column-unused", text))
     return keys
+
+
+def _restarts_the_sweep(keys: list[Axis], labels: Any) -> bool:
+    """Whether the times start again each time that ``labels`` change, and only then."""
+    if [key.name for key in keys] != [TIME] or len(set(labels)) > len(labels) / 4:
+        return False
+    return np.array_equal(np.diff(keys[0].values) < 0, labels[1:] != labels[:-1])
+
+
+def total_times(table: Table, columns: list[Column], warnings: list[str]) -> Axis | None:
+    """The times of a table in which the number of pulses is swept, and each has one τ or spacing."""
+    found = {column.role: column for column in columns if column.role in DIMENSIONS}
+    if found.keys() != {PULSES, TIME} or len(set(table.texts(found[PULSES].index))) < len(
+        table.lines
+    ):
+        return None
+    factor = {"tau": 2, "spacing": 1}.get(str(naming.stated_time_axis(found[TIME].name)))
+    if factor is None:
+        return None
+    pulses, times = (_key(table, found[role], warnings) for role in (PULSES, TIME))
+    if factor == 2:
+        text = "the total time was taken as 2·pulses·tau. If tau is the spacing, head it spacing."
+        warnings.append(CodedWarning("tau-by-name", text))
+    return replace(times, values=factor * pulses.values * times.values)
 
 
 def calibration_marks(table: Table, columns: list[Column]) -> dict[str, Any]:

@@ -30,7 +30,12 @@ from phasecycle.readers.generic import table_lines
 from phasecycle.readers.generic.columns import REFERENCE, SIGNAL, SKIP, Column
 from phasecycle.readers.generic.rows import apply_comments, check_comments
 from phasecycle.readers.generic.signals import read_signals, series_axis, signals_and_references
-from phasecycle.readers.generic.table_axes import calibration_marks, find_keys, settle_axes
+from phasecycle.readers.generic.table_axes import (
+    calibration_marks,
+    find_keys,
+    settle_axes,
+    total_times,
+)
 from phasecycle.readers.gridding import grid, without_gaps
 
 
@@ -103,6 +108,9 @@ def _measurement(
     series, references = signals_and_references(table, columns)
     used = {column.index for one in (*series, *references) for column in one.parts.values()}
     keys = find_keys(table, columns, used, warnings)
+    stated = naming.time_convention(next((c.name for c in columns if c.role == TIME), ""))
+    if totals := total_times(table, columns, warnings):
+        keys, stated = [totals], naming.time_convention("total")
     if len(keys) > 1:
         axes, order = grid(keys, table.lines)
     else:
@@ -125,11 +133,10 @@ def _measurement(
     final = sorted(range(len(axes)), key=lambda k: naming.rank(axes[k].name))
 
     def arranged(lines: Any) -> Any:
-        placed = lines[:, order].reshape(shape).transpose(final)
+        placed = np.where(order < 0, np.nan, lines[:, order]).reshape(shape).transpose(final)
         return PlainArray(frozen(placed), tuple(axes[k] for k in final))
 
     known |= calibration_marks(table, columns) if len(keys) == 1 else {}
-    stated = naming.time_convention(next((c.name for c in columns if c.role == TIME), ""))
     stated["metadata"] |= signals.metadata | known | fields.get("metadata", {})
     found = Measurement(
         arranged(values),
