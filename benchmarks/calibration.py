@@ -5,6 +5,7 @@ Each trace is a sum over spins, with 60 to 256 points over 6 to 16 π lengths an
 """
 
 import sys
+from typing import Any
 
 import numpy as np
 from scipy import stats
@@ -20,7 +21,7 @@ SPREADS = {
 }
 
 
-def trial(spread, random: np.random.Generator) -> tuple[float, float, bool]:
+def trial(spread: Any, random: np.random.Generator) -> tuple[float, float, bool]:
     """The relative errors of the π length and of the spread, and whether there was a warning."""
     pi_length, sigma = 10 ** random.uniform(-8, -4), random.uniform(0.04, 0.2)
     errors = spread.ppf(QUANTILES)

@@ -1,48 +1,83 @@
-"""How often the 95 % interval covers the true time constant, over 1000 seeded decays a model.
+"""How often a fit's 95 % interval covers the true time constant, over seeded, made decays.
 
-Run as ``python benchmarks/interval_coverage.py [MODEL ...]``.
+Each kind of decay is fitted with the settings that suit it or, with ``--default``, with none. A fit
+is silently wrong if it has no warning and is off by over 3 standard errors and over 5 %.
+
+Run as ``python benchmarks/interval_coverage.py [--decays N] [--default] [KIND ...]``.
 """
 
-import sys
-from collections.abc import Sequence
+import argparse
+from typing import Any
 
 import numpy as np
 
-from phasecycle.fitting.decay import fit_decay
+from phasecycle import fit_decay
+from phasecycle.arrays import Floats
 
-DECAYS = 1000
 NOISE_LEVELS = (0.002, 0.005, 0.01, 0.02, 0.05)  # of the amplitude
-MODELS = ("mono", "stretched", "biexp")
+SETTINGS: dict[str, dict[str, Any]] = {
+    **{name: {"model": name} for name in ("mono", "stretched", "biexp", "gaussian")},
+    **{name: {"model": name} for name in ("detuned", "modulated", "revivals")},
+    "fixed-offset": {"offset": 0.5},
+    "magnitude": {"magnitude": True},
+    "magnitude-recovery": {"magnitude": True},
+}
 
 
-def trial(model: str, noise: float, random: np.random.Generator) -> tuple[bool, bool]:
-    """Fit one random decay. Returns whether the interval covers the truth, and if it is flagged."""
+def made(kind: str, noise: float, random: np.random.Generator) -> tuple[Floats, Floats]:
+    """Times in units of the true time constant, and a noisy signal."""
+    uniform = random.uniform
+    points = random.integers(150, 400) if kind == "revivals" else random.integers(30, 120)
+    time = np.linspace(0.02, uniform(3, 6), points)
+    signal = np.exp(-time)
+    if kind in ("stretched", "gaussian", "revivals"):
+        signal = np.exp(-(time ** (2 if kind == "gaussian" else uniform(0.6, 2))))
+    if kind == "biexp":
+        share = uniform(0.3, 0.7)
+        signal = (1 - share) * signal + share * np.exp(-time * uniform(5, 12))
+    if kind == "detuned":
+        signal *= np.cos(2 * np.pi * uniform(0.2, 2) * time + uniform(-0.5, 0.5))
+    if kind == "modulated":  # a weakly coupled nucleus
+        signal *= 1 - uniform(0.1, 0.8) * np.sin(np.pi * uniform(0.8, points / 25) * time) ** 4
+    if kind == "revivals":
+        signal *= np.exp(-uniform(3, 30) * np.sin(np.pi * uniform(2, 4) * time) ** 4)
+    if kind == "magnitude-recovery":
+        time = np.geomspace(0.02, uniform(3, 6), random.integers(8, 40))
+        signal = 1 - uniform(1.6, 2) * np.exp(-time)
+    real, imaginary = random.normal(0, noise, (2, len(time)))
+    if kind.startswith("magnitude"):
+        return time, np.hypot(signal + real, imaginary)
+    return time, signal + real + (0.5 if kind == "fixed-offset" else uniform(-0.2, 0.2))
+
+
+def trial(kind: str, noise: float, random: np.random.Generator, default: bool) -> tuple[bool, ...]:
+    """Whether the interval covers the truth, the fit has a warning, and it is far off."""
     true = 10 ** random.uniform(-8, 1)
-    time = np.linspace(0.02, random.uniform(3, 6), random.integers(30, 120)) * true
-    decay = np.exp(-((time / true) ** (random.uniform(0.6, 2) if model == "stretched" else 1)))
-    if model == "biexp":
-        share = random.uniform(0.3, 0.7)
-        decay = (1 - share) * decay + share * np.exp(-time / true * random.uniform(5, 12))
-    signal = decay + random.uniform(-0.2, 0.2) + random.normal(0, noise, len(time))
-    fit = fit_decay(time, signal * 10 ** random.uniform(-6, 6), model=model)
-    return fit.interval_s[0] <= true <= fit.interval_s[1], bool(fit.warnings)
+    time, signal = made(kind, noise, random)
+    fit = fit_decay(time * true, signal, **({} if default else SETTINGS[kind]))
+    far = abs(fit.time_constant_s - true) > max(3 * fit.stderr_s, 0.05 * true)
+    flagged = bool(fit.warnings)
+    return not flagged and fit.interval_s[0] <= true <= fit.interval_s[1], flagged, far
 
 
-def main(models: Sequence[str]) -> None:
-    print("model      noise  decays  flagged  covered, of all  covered, of the unflagged")
-    for model in models:
-        random = np.random.default_rng(MODELS.index(model))
-        each = DECAYS // len(NOISE_LEVELS)
-        found = {f"{n:.1%}": [trial(model, n, random) for _ in range(each)] for n in NOISE_LEVELS}
-        found["all"] = [outcome for outcomes in found.values() for outcome in outcomes]
-        for noise, outcomes in found.items():
-            covered, flagged = np.array(outcomes).T
-            print(
-                f"{model:9}  {noise:>5}  {len(covered):6}  {flagged.mean():7.1%}  "
-                f"{covered.mean():15.1%}  {covered[~flagged].mean():25.1%}",
-                flush=True,
-            )
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("kinds", nargs="*", default=list(SETTINGS))
+    parser.add_argument("--decays", type=int, default=200)
+    parser.add_argument("--default", action="store_true")
+    asked = parser.parse_args()
+    print("kind                decays  warned  covered, of the rest  silently wrong")
+    for kind in asked.kinds:
+        random = np.random.default_rng(list(SETTINGS).index(kind))
+        noises = np.resize(NOISE_LEVELS, asked.decays)
+        covered, flagged, far = np.array([trial(kind, n, random, asked.default) for n in noises]).T
+        share = covered.sum() / max(np.sum(~flagged), 1)
+        print(
+            f"{kind:18}  {asked.decays:6}  {flagged.mean():6.1%}  {share:20.1%}  "
+            f"{np.sum(far & ~flagged):14}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or MODELS)
+    main()

@@ -19,7 +19,7 @@ from phasecycle.errors import InputError
 from phasecycle.fitting import diagnostics
 from phasecycle.fitting.models import MODELS
 from phasecycle.fitting.solver import Problem, Shape, Solution, best_of, distinct, scaled_problem
-from phasecycle.fitting.statistics import f_p_value
+from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
 from phasecycle.messages import CodedWarning
 from phasecycle.units import format_percent, format_time
 
@@ -29,7 +29,6 @@ _TABLE_SIZE = 33
 _WIDEST = 0.6  # σ; such a trace hardly turns back
 _TENTH = 0.1  # the unit of ε among the parameters, so that they are of order one
 _GOOD_ENOUGH = 0.002  # an rms residual, as a share of the range, that no further term need mend
-_SIGNIFICANT = 1e-4
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,33 +57,36 @@ class Nutation(Trace):
         return {"sigma": round(self.sigma, 4)}
 
 
+@dataclass(eq=False)
 class _Rabi(Shape):
     """The mean of cos(π·(1 + ε)·(t + t₀)/t_π − φ), with φ a multiple of 90°.
 
     The parameters are the half-turns in one unit of time, t₀/t_π and the variance of ε. Each
     further normal part adds its centre, its variance and the logarithm of its relative weight.
-    With ``relaxes`` an exponential's rate comes last. With ``drifts`` the baseline is a parabola.
+
+    Attributes:
+        turns: A rough value of the first parameter.
+        delayed: Whether t₀ may differ from zero.
+        relaxes: Whether the rate of an exponential decay comes last.
+        drifts: Whether the baseline is a parabola.
     """
 
-    essential, grids = 1, ()
+    turns: float
+    phase: float
+    parts: int = 1
+    delayed: bool = True
+    relaxes: bool = False
+    drifts: bool = False
 
-    def __init__(
-        self,
-        turns: float,
-        phase: float,
-        parts: int = 1,
-        relaxes: bool = False,
-        drifts: bool = False,
-    ) -> None:
-        self.turns, self.phase, self.parts = turns, phase, parts
-        self.relaxes, self.drifts = relaxes, drifts
-        widest = (_WIDEST / _TENTH) ** 2
+    def __post_init__(self) -> None:
+        self.essential, self.grids = 1, ()
+        widest, delay = (_WIDEST / _TENTH) ** 2, 0.75 if self.delayed else 0.0
         # A variance of zero must not lie on a bound, where it would have no error bar.
-        least = -1 / (math.pi * turns * _TENTH) ** 2 if parts == 1 else 0.0
-        self.lower = [turns / 2, -0.75, least, *[-7.0, 0.0, -5.0] * (parts - 1)]
-        self.upper = [turns * 2, 0.75, widest, *[7.0, widest / 4, 5.0] * (parts - 1)]
-        if relaxes:
-            self.lower, self.upper = [*self.lower, 0.0], [*self.upper, 3 * turns]
+        least = -1 / (math.pi * self.turns * _TENTH) ** 2 if self.parts == 1 else 0.0
+        self.lower = [self.turns / 2, -delay, least, *[-7.0, 0.0, -5.0] * (self.parts - 1)]
+        self.upper = [self.turns * 2, delay, widest, *[7.0, widest / 4, 5.0] * (self.parts - 1)]
+        if self.relaxes:
+            self.lower, self.upper = [*self.lower, 0.0], [*self.upper, 3 * self.turns]
 
     def mixture(self, parameters: Floats) -> tuple[Floats, Floats, Floats]:
         """The centre, the variance and the weight of each part, relative to the first's drive."""
@@ -107,24 +109,21 @@ class _Rabi(Shape):
 
     def extensions(self, parameters: Floats) -> Iterator[tuple["_Rabi", list[Floats]]]:
         """Each shape with one more term, and where to start it."""
-
-        def grown(**changes: Any) -> _Rabi:
-            names = ("turns", "phase", "parts", "relaxes", "drifts")
-            return _Rabi(**{name: getattr(self, name) for name in names} | changes)
-
         if not self.drifts:
-            yield grown(drifts=True), [parameters]
+            yield replace(self, drifts=True), [parameters]
         if not self.relaxes:
-            yield grown(relaxes=True), [np.append(parameters, 0.3)]
+            yield replace(self, relaxes=True), [np.append(parameters, 0.3)]
         if self.parts < _MOST_PARTS:
             variance = max(self.moments(parameters)[1], 1e-4) / _TENTH**2
-            narrowed = parameters.copy()
-            narrowed[2] = max(narrowed[2], 0.0) / 2
-            starts = [
-                np.insert(narrowed, 3 * self.parts, [side * math.sqrt(variance), variance, -1.0])
-                for side in (-1.5, 1.5)
-            ]
-            yield grown(parts=self.parts + 1), starts
+            sigma, starts = math.sqrt(variance), []
+            # A tail on either side, or two halves, for a spread with a flat top.
+            for side, share, narrowing in ((-1.5, 0.25, 0.5), (1.5, 0.25, 0.5), (1.7, 0.5, 0.25)):
+                part = [side * sigma, narrowing * variance, math.log(share / (1 - share))]
+                start = np.insert(parameters, 3 * self.parts, part)
+                start[0] /= 1 + share * side * sigma * _TENTH
+                start[2] = max(start[2], 0.0) * narrowing
+                starts.append(start)
+            yield replace(self, parts=self.parts + 1), starts
 
 
 def fit_nutation(time: Floats, signal: Floats, errors: Floats | None, name: str) -> Nutation:
@@ -144,6 +143,13 @@ def fit_nutation(time: Floats, signal: Floats, errors: Floats | None, name: str)
     simplest = _normal_spread(problem)
     _require_oscillation(simplest, name)
     solution = _extended(simplest)
+    # A free delay trades against a skew, so it stays only if the data need it.
+    prompt = replace(simplest.problem, shape=replace(_shape_of(simplest), delayed=False))
+    if abs(solution.parameters[1]) < 0.2:
+        other = _extended(prompt.descend(simplest.parameters, 1e-5))
+        added = max(solution.size - other.size, 0) + 1
+        if f_p_value(other.cost, solution.cost, added, solution.dof) > FALSE_ALARM:
+            solution = other
     shape, parameters = _shape_of(solution), solution.parameters
     turns, variance = shape.moments(parameters)
     nudges = 1e-6 * np.eye(len(parameters))
@@ -201,7 +207,7 @@ def _require_oscillation(solution: Solution, name: str) -> None:
     p_value = f_p_value(decay.cost, solution.cost, 2, solution.dof) * len(weights)
     if not diagnostics.stands_out(solution, tries=len(weights)):
         why = "no oscillation stands out of its noise"
-    elif p_value > 100 * _SIGNIFICANT or gain < 0.03 * (whole - solution.cost):
+    elif p_value > 10 * FALSE_ALARM or gain < 0.03 * (whole - solution.cost):
         why = "a plain decay or rise describes it as well"
     elif turns + delay < 1.1 or _TENTH**2 * variance > 0.99 * _WIDEST**2:
         why = "it never clearly turns back"
@@ -217,7 +223,7 @@ def _extended(solution: Solution) -> Solution:
     """Add the most helpful term for as long as one is significant."""
     while solution.dof > 8 and math.sqrt(solution.cost / solution.dof) > _GOOD_ENOUGH:
         larger = [
-            best_of([replace(solution.problem, shape=shape).descend(s, 1e-5) for s in starts])
+            best_of([replace(solution.problem, shape=shape).descend(s, 1e-4) for s in starts])
             for shape, starts in _shape_of(solution).extensions(solution.parameters)
         ]
         count = len(solution.residuals)
@@ -226,10 +232,10 @@ def _extended(solution: Solution) -> Solution:
         best = min(
             larger, key=lambda s: count * math.log(s.cost + 1e-30) + s.size * math.log(count)
         )
-        if f_p_value(solution.cost, best.cost, best.size - solution.size, best.dof) > _SIGNIFICANT:
+        if f_p_value(solution.cost, best.cost, best.size - solution.size, best.dof) > FALSE_ALARM:
             break
         solution = best
-    return solution.problem.descend(solution.parameters, 1e-10)
+    return solution.problem.descend(solution.parameters, 1e-7)
 
 
 def _table(shape: _Rabi, parameters: Floats) -> tuple[tuple[float, ...], tuple[float, ...]]:
