@@ -31,7 +31,7 @@ def read_sweep(source: Any, *, field: bool) -> Sweep:
     name = name_of(source)
     if isinstance(source, tuple | list) and len(source) == 2:
         source = {
-            "field" if field else "frequency": np.asarray(source[0], float),
+            "field (T)" if field else "frequency (Hz)": np.asarray(source[0], float),
             "signal": source[1],
         }
     measurement = read(source)

@@ -1,20 +1,22 @@
 """Judge a fit as a whole, and name the model or the setting that would suit the data better."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from phasecycle.errors import InputError
 from phasecycle.fitting import diagnostics, magnitude, residuals
-from phasecycle.fitting.estimation import Estimate
+from phasecycle.fitting.estimation import Estimate, Task
 from phasecycle.fitting.models import MODELS
 from phasecycle.fitting.solver import Solution
 from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
 from phasecycle.messages import CodedWarning, option, spelled
-from phasecycle.units import format_estimate, format_frequency, format_percent
+from phasecycle.units import format_estimate, format_percent
 
-MOST_POINTS_FOR_ADVICE = 8192
+_SCREENED_POINTS = 512  # other models are tried on no more, or a warning could take a minute
+_MOST_COMPARED = 8192  # points, for an oscillating model
 # One more parameter earns a warning at this p-value, if it also moves T by enough to matter.
 _SUSPECT = 0.01
 _DECISIVE_AICC = 10
@@ -49,28 +51,66 @@ def warnings_of(estimate: Estimate) -> list[CodedWarning]:
     return diagnostics.rabi_warnings(solution)
 
 
-def other_models(estimate: Estimate, tolerance: float = 1e-12) -> list[Estimate]:
+def other_models(estimate: Estimate) -> list[Estimate]:
     """The fits of the other models that the data allow.
 
-    A wave can be fitted to any noise, so oscillating models need a significant one in the data.
+    A wave can be fitted to any noise, so an oscillating model is among them only if it is the best.
     """
+    names = [name for name, kind in MODELS.items() if not kind.oscillates]
+    if len(estimate.time) <= _MOST_COMPARED and _has_wave(estimate.solution):
+        names += [better.task.model] if (better := _screen(estimate)) else []
+    return _solved(estimate.task, list(dict.fromkeys(names)), 1e-12)
+
+
+def _solved(task: Task, names: list[str], tolerance: float) -> list[Estimate]:
     found = []
-    oscillates = estimate.model.oscillates or _has_wave(estimate.solution, estimate)
-    for name, kind in MODELS.items():
-        if name != estimate.task.model and (oscillates or not kind.oscillates):
-            try:
-                found.append(replace(estimate.task, model=name).solve(tolerance))
-            except InputError:  # too few points, or negative times
-                continue
+    for name in names:
+        if name != task.model:
+            with suppress(InputError):  # too few points, or negative times
+                found.append(replace(task, model=name).solve(tolerance))
     return found
 
 
-def _has_wave(solution: Solution, estimate: Estimate) -> bool:
-    if not diagnostics.misfit(solution) or len(estimate.time) > MOST_POINTS_FOR_ADVICE:
+def _has_wave(solution: Solution) -> bool:
+    if not diagnostics.misfit(solution):
         return False
     # Sharp revivals spread their power over many waves, but make neighbours alike.
-    p_values = residuals.oscillation(solution, estimate.time)[0], residuals.correlation(solution)[0]
-    return min(p_values) < 10 * FALSE_ALARM
+    wave = residuals.oscillation(solution, solution.problem.points)
+    return min(wave.p_value, residuals.correlation(solution)[0]) < 10 * FALSE_ALARM
+
+
+def _screen(estimate: Estimate) -> Estimate | None:
+    """The model that fits decisively better, or the simplest of several. Long data are thinned."""
+    task = estimate.task
+    if len(task.time) > _SCREENED_POINTS:
+        kept = np.argsort(task.time)[:: math.ceil(len(task.time) / _SCREENED_POINTS)]
+        errors = None if task.errors is None else task.errors[kept]
+        task = replace(task, time=task.time[kept], values=task.values[kept], errors=errors)
+        try:
+            estimate = task.solve(1e-5)
+        except InputError:  # a few times, each repeated often
+            return None
+
+    def sound(names: list[str]) -> list[Estimate]:
+        return [
+            other
+            for other in _solved(task, names, 1e-5)
+            if other.aicc < estimate.aicc - _DECISIVE_AICC
+            and other.found_decay
+            and not diagnostics.solution_warnings(other.solution)
+            and not other.model.warnings(other.solution, other.sizes)
+        ]
+
+    found = sound([name for name, kind in MODELS.items() if not kind.oscillates])
+    if all(_has_wave(each.solution) for each in (estimate, *found)):
+        smooth = min(diagnostics.misfit(each.solution) for each in (estimate, *found))
+        # A wave that leaves much unexplained may only be following a drift.
+        found += [
+            other
+            for other in sound([name for name, kind in MODELS.items() if kind.oscillates])
+            if diagnostics.misfit(other.solution) < 0.8 * smooth or not _has_wave(other.solution)
+        ]
+    return min(found, key=lambda other: other.aicc + 3 * other.solution.size, default=None)
 
 
 def _result(estimate: Estimate) -> str:
@@ -82,29 +122,22 @@ def _matters(estimate: Estimate, shift: float) -> bool:
     return bool(abs(shift) > max(0.03, 1.5 * estimate.solution.stderrs[0]))
 
 
-def _better_model(estimate: Estimate) -> list[CodedWarning]:
-    """Name the model that fits decisively better, or the simplest of several."""
-    if len(estimate.time) > MOST_POINTS_FOR_ADVICE:
+def _better_model(estimate: Estimate, *, only_if_it_matters: bool = False) -> list[CodedWarning]:
+    """Name the model that the residuals call for."""
+    if (best := _screen(estimate)) is None:
         return []
-    sound = [
-        other
-        for other in other_models(estimate, 1e-6)
-        if other.aicc < estimate.aicc - _DECISIVE_AICC
-        and other.solution.cost < estimate.solution.cost
-        and other.found_decay
-        and not diagnostics.solution_warnings(other.solution)
-        and not other.model.warnings(other.solution, other.sizes)
-    ]
-    if not sound:
+    shift = math.log(best.time_constant / estimate.time_constant)
+    if only_if_it_matters and not _matters(estimate, shift):
         return []
-    best = min(sound, key=lambda other: other.aicc + 3 * other.solution.size)
-    frequency = best.model.describe(best.solution, best.sizes, best.unit).get("frequency_hz")
-    rate = frequency and format_frequency(frequency, digits=3)
-    cause = f"the signal oscillates at {rate}: " if rate else ""
-    rest = diagnostics.residual_warnings(best.solution, best.time)
-    verdict = "fits better, though not fully," if rest else "describes the data,"
-    text = f"{cause}{option('model', best.task.model)} {verdict} and gives {_result(best)}."
-    return [CodedWarning("better-model", text)]
+    setting = option("model", best.task.model)
+    if len(best.time) < len(estimate.time):
+        text = f"{setting} fits better. Try it."
+    elif diagnostics.residual_warnings(best.solution, best.time):
+        text = f"{setting} fits better, though not fully, and gives {_result(best)}."
+    else:
+        text = f"{setting} describes the data, and gives {_result(best)}."
+    cause = "the signal oscillates: " if best.model.oscillates else ""
+    return [CodedWarning("better-model", cause + text)]
 
 
 def _shape_warnings(estimate: Estimate) -> list[CodedWarning]:
@@ -121,11 +154,8 @@ def _shape_warnings(estimate: Estimate) -> list[CodedWarning]:
             f"error bar leaves out. Try {option('model', 'stretched')}."
         )
         return _better_model(estimate) or [CodedWarning("model-dependent", text)]
-    if _has_wave(solution, estimate) and not estimate.model.oscillates:
-        others = [other for other in other_models(estimate, 1e-6) if other.model.oscillates]
-        shifts = [math.log(other.time_constant / estimate.time_constant) for other in others]
-        if any(_matters(estimate, shift) for shift in shifts):
-            return _better_model(estimate)
+    if _has_wave(solution) and not estimate.model.oscillates:
+        return _better_model(estimate, only_if_it_matters=True)
     return []
 
 
@@ -180,6 +210,7 @@ def _magnitude_warnings(estimate: Estimate) -> list[CodedWarning]:
         other.noise_floor is not None
         and magnitude.floor_matches_scatter(other.solution)
         and other.aicc < estimate.aicc + 4
+        and not diagnostics.patterns(other.solution, other.time)
         and _matters(estimate, math.log(other.time_constant / estimate.time_constant))
     ):
         kind = "magnitudes that level off at their noise floor"

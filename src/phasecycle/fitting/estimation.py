@@ -55,7 +55,7 @@ class Task:
             initial=None if self.initial is None else self.initial - level,
         )
         estimate = Estimate(self, problem.solve(tolerance), unit, scale)
-        return estimate.as_magnitudes() if self.magnitude else estimate
+        return estimate.as_magnitudes(tolerance) if self.magnitude else estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,9 +76,10 @@ class Estimate:
     negated: int = 0
     rival: Solution | None = None
 
-    def as_magnitudes(self) -> "Estimate":
+    def as_magnitudes(self, tolerance: float = 1e-8) -> "Estimate":
         """This fit, continued with the knowledge that the data are magnitudes."""
-        reading = magnitude.read_magnitudes(self.solution, (self.task.level or 0.0) / self.scale)
+        level = (self.task.level or 0.0) / self.scale
+        reading = magnitude.read_magnitudes(self.solution, level, tolerance)
         return replace(self, **reading._asdict())
 
     @property

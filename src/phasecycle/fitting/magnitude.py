@@ -64,12 +64,13 @@ class Reading(NamedTuple):
     rival: Solution | None = None
 
 
-def read_magnitudes(plain: Solution, level: float = 0.0) -> Reading:
+def read_magnitudes(plain: Solution, level: float, tolerance: float) -> Reading:
     """Fit as a recovery through zero or as a decay to a noise floor, if either suits the data.
 
     Args:
         plain: The fit of the magnitudes as they are.
         level: The fixed offset that was taken off the problem's values.
+        tolerance: That of the solver.
     """
     problem = plain.problem
     if problem.offset or level:
@@ -78,13 +79,13 @@ def read_magnitudes(plain: Solution, level: float = 0.0) -> Reading:
             return restored._replace(solution=_without_noise_bias(restored.solution, level))
     if plain.dof < 2 or not plain.coefficients[0] > 0:
         return Reading(plain)
-    floored = with_floor(plain)
+    floored = with_floor(plain, tolerance)
     if math.isinf(floored.stderrs[0]):
         return Reading(plain)
     gain = (plain.cost - floored.cost) / max(min(floored.variance, plain.variance), 1e-18)
     if floor_matches_scatter(floored):
         if gain > (-_CLEARLY if problem.offset else 0):
-            return Reading(_weighted_by_rice(floored))
+            return Reading(_weighted_by_rice(floored, tolerance))
         return Reading(plain)
     # A floor far above the scatter is a true baseline, or that of magnitudes that were averaged.
     if gain > _CLEARLY or (gain > 4 and not problem.offset):
@@ -92,7 +93,7 @@ def read_magnitudes(plain: Solution, level: float = 0.0) -> Reading:
     return Reading(plain, rival=floored if gain > -4 and problem.offset else None)
 
 
-def with_floor(plain: Solution) -> Solution:
+def with_floor(plain: Solution, tolerance: float) -> Solution:
     """The same model with a noise floor in place of the offset."""
     problem = plain.problem
     sizes = plain.coefficients[: -1 if problem.offset else None]
@@ -100,7 +101,8 @@ def with_floor(plain: Solution) -> Solution:
     lowest = np.sort(problem.values)[: max(len(problem.values) // 4, 1)].mean()
     start = np.append(plain.parameters, sizes[1:] / sizes[0])
     levels = (max(level / abs(sizes[0]), 1e-6) for level in (lowest, math.sqrt(plain.variance)))
-    return floored.descend(min((np.append(start, math.log(x)) for x in levels), key=floored.cost))
+    starts = (np.append(start, math.log(level)) for level in levels)
+    return floored.descend(min(starts, key=floored.cost), tolerance)
 
 
 def _rice_spread(floored: Solution) -> tuple[float, Floats]:
@@ -120,12 +122,12 @@ def floor_matches_scatter(floored: Solution) -> bool:
     return bool(sigma < math.sqrt(seen) * math.exp(0.15 + 2.5 * doubt))
 
 
-def _weighted_by_rice(floored: Solution) -> Solution:
+def _weighted_by_rice(floored: Solution, tolerance: float) -> Solution:
     """Magnitudes scatter less at the floor. Stated errors are taken to say so already."""
     if floored.problem.stated_variance is not None:
         return floored
     problem = replace(floored.problem, weights=1 / _rice_spread(floored)[1])
-    return problem.descend(floored.parameters)
+    return problem.descend(floored.parameters, tolerance)
 
 
 def with_sign_restored(plain: Solution, level: float = 0.0) -> Reading:

@@ -20,6 +20,7 @@ from phasecycle.fitting.statistics import chi2_p_value, find_root, t_quantile
 
 _GRID_POINTS = 400
 _MOST_STEPS = 200
+_MOST_ROUGH_STEPS = 30
 _NUDGE = 1e-6
 
 
@@ -100,7 +101,8 @@ class Problem:
         """The nearest minimum within the bounds. The first ``held`` parameters do not move."""
         lower, upper = np.asarray(self.shape.lower), np.asarray(self.shape.upper)
         best, damping = self.at(np.clip(start, lower, upper)), 1e-3
-        for _ in range(_MOST_STEPS if held < len(start) else 0):
+        steps = _MOST_STEPS if tolerance < 1e-5 or held else _MOST_ROUGH_STEPS
+        for _ in range(steps if held < len(start) else 0):
             here = best.parameters
             # What the coefficients can make up for is no slope (Kaufman, BIT 15, 49, 1975).
             slopes = best.slopes(central=tolerance < 1e-8)
@@ -227,8 +229,10 @@ class Solution:
             return None
         scaled = self.jacobian[:, usable] / norms[usable]
         _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
-        if singular[-1] < 1e-9:
+        fixed = singular >= 1e-9
+        if np.abs(directions[~fixed, : shape.essential]).max(initial=0) > 1e-4:
             return None
+        singular, directions = singular[fixed], directions[fixed]
         root = np.zeros((len(singular), len(norms)))
         root[:, usable] = directions / norms[usable] / singular[:, None]
         return root

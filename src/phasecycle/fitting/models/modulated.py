@@ -14,7 +14,8 @@ from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
 
 MOST_LINES = 6
 # A wave with fewer cycles than this in its own decay time would only reshape the envelope.
-_FEWEST_CYCLES = 0.75
+_FEWEST_CYCLES = 0.5
+_CLOSEST = 0.2  # cycles in the sweep; two lines any closer are one
 
 
 class Modulated(Stretched):
@@ -46,7 +47,12 @@ class Modulated(Stretched):
         """Fit the envelope, then add the strongest wave left for as long as it is significant."""
         time = problem.points
         best = replace(problem, shape=Stretched(time)).solve(1e-3)
-        decays, highest = self.span / math.exp(best.parameters[0]), highest_cycles(time)
+        # The first deep dip can pass for the decay, so go by the last strong point too.
+        sizes = np.abs(problem.values - problem.values[-1])
+        lasts = max(
+            math.exp(best.parameters[0]), time[sizes >= sizes.max() / math.e][-1] - self.start
+        )
+        decays, highest = self.span / lasts, highest_cycles(time)
         slowest = above = max(1.0, min(_FEWEST_CYCLES * decays, highest / 4))
         while True:
             more = self._with_another_line(problem, best, slowest, above)
@@ -59,6 +65,8 @@ class Modulated(Stretched):
                 if (above := 2.5 * above) < highest / 2:
                     continue
                 return more if first else best
+            if np.diff(np.sort(cycles)).min(initial=1.0) < _CLOSEST:
+                return best
             best = more
             if len(cycles) == MOST_LINES or best.dof < best.size + 6 or best.variance < 1e-12:
                 return best
@@ -75,6 +83,8 @@ class Modulated(Stretched):
         for rate in known[2:3] if len(known) > 2 else (0.0, 5.0, 20.0):
             cycles, power = periodogram(time, left * np.exp(-rate * position))
             power[cycles < min(above + _FEWEST_CYCLES * rate, cycles[-1] / 2)] = 0
+            for line in known[3:]:
+                power[np.abs(cycles - line) < 0.5 + max(rate, 0) / 8] = 0
             starts += [np.array([*known[:2], rate, *known[3:], f]) for f in peaks(cycles, power, 3)]
         if len(known) > 2:
             return larger.descend(min(starts, key=larger.cost), 1e-3)
