@@ -19,7 +19,11 @@ class AcField(Section):
 
 
 class Nucleus(Section):
-    """A spin-½ nucleus, by its Larmor frequency and its hyperfine couplings."""
+    """A spin-½ nucleus, by its Larmor frequency and its hyperfine couplings.
+
+    It precesses at ``larmor`` about z while the sensor is in |0⟩ (an NV's m_s = 0). In |1⟩ it
+    precesses about the axis (``perpendicular``, 0, ``larmor`` + ``parallel``).
+    """
 
     larmor: Frequency
     parallel: Frequency = 0.0

@@ -31,7 +31,7 @@ MAX_SECONDS = 10**4
 MAX_TABULATED = 2**26
 MAX_RADIANS_IN_PULSE = 200
 _FEWEST_PHASES = 8
-_PRODUCTS_PER_SECOND = 4e9
+_PRODUCTS_PER_SECOND = 2e9
 # The kernel returns after about this many products, so that Ctrl-C is heard.
 _PIECE = 2**28
 

@@ -127,10 +127,10 @@ def _is_experiment(source: object) -> bool:
         return any(isinstance(source.get(table), Mapping) for table in ("sequence", "sweep"))
     if not isinstance(source, str | PathLike):
         return isinstance(source, Experiment | ExperimentSeries)
-    path = Path(source)
-    if path.suffix.lower() == ".toml" or not path.is_file():
-        return path.suffix.lower() == ".toml"
+    path, suffix = Path(source), Path(source).suffix.lower()
+    # An editor may have saved an experiment as experiment.toml.txt, perhaps in UTF-16.
+    if suffix not in ("", ".txt", ".json") or not path.is_file():
+        return suffix == ".toml"
     with path.open("rb") as file:
-        start = file.read(2**14)
-    # An editor may have saved an experiment as experiment.toml.txt.
-    return b"[sequence]" in start.lower() or f'"{FORMAT}"'.encode() in start
+        start = file.read(2**14).replace(b"\0", b"").lower()
+    return (FORMAT.encode() if suffix == ".json" else b"[sequence]") in start
