@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from phasecycle.arrays import Floats
 from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, new_figure
 from phasecycle.report.noise_spectrum_text import decay_table, footnotes, spectrum_table
@@ -42,13 +43,22 @@ def _plain_log_x(axes: Axes, ratio: float) -> None:
     axes.xaxis.set_minor_formatter(NullFormatter())
 
 
+def _extent(sweeps: list[Floats]) -> float:
+    times = np.concatenate(sweeps)
+    return float(times.max() / times[times > 0].min())
+
+
 def _draw_decays(result: NoiseSpectrum, axes: Axes, below: Axes) -> None:
     """The data over their amplitudes, the predicted decays through them, and what is left."""
-    times = np.concatenate([decay.time_s for decay in result.decays])
+    totals = [decay.time_s for decay in result.decays]
+    taus = [decay.time_s / (2 * decay.sequence.pulses) for decay in result.decays]
+    # Sweeps across a dip share their τ, and would be crushed on an axis of total time.
+    name, swept = ("t/2m", taus) if 5 * _extent(taus) < _extent(totals) else ("total time", totals)
+    times = np.concatenate(swept)
     scale, unit = display_unit(float(np.median(times)))
     colours = colormaps["viridis"](np.linspace(0, 0.88, len(result.decays)))
-    for decay, colour in zip(result.decays, colours, strict=True):
-        time = decay.time_s / scale
+    for decay, seconds, colour in zip(result.decays, swept, colours, strict=True):
+        time = seconds / scale
         measured, predicted = (
             (values - decay.offset) / decay.amplitude for values in (decay.values, decay.predicted)
         )
@@ -63,10 +73,10 @@ def _draw_decays(result: NoiseSpectrum, axes: Axes, below: Axes) -> None:
     axes.set(ylabel="signal over its amplitude")
     axes.set_title("decays (points) and their prediction (lines)", fontsize=10)
     below.axhline(0, color="k", lw=0.5)
-    below.set(xlabel=f"total time ({unit})", ylabel="residual")
+    below.set(xlabel=f"{name} ({unit})", ylabel="residual")
     axes.sharex(below)
     axes.tick_params(labelbottom=False)
-    _plain_log_x(below, times.max() / times[times > 0].min())
+    _plain_log_x(below, _extent(swept))
 
 
 @views.figure.register

@@ -109,11 +109,16 @@ def check_fit(outcome: Outcome, decays: Sequence[MeasuredDecay]) -> Iterator[Cod
         )
 
 
-def check_components(components: Sequence[NoiseComponent]) -> Iterator[CodedWarning]:
-    """Warn of each shape whose size the data leave open by more than a factor of ten."""
+def check_components(
+    components: Sequence[NoiseComponent], bands: Sequence[tuple[float, float]]
+) -> Iterator[CodedWarning]:
+    """Warn of a shape that is open by more than a factor of ten, or a peak outside the band."""
     for component in components:
         sizes = (ends for key, ends in component.intervals.items() if key in _SIZES)
-        if any(high > 10 * low for low, high in sizes):
+        centre = component.values.get("centre_hz", bands[0][0])
+        if any(high > 10 * low for low, high in sizes) or not any(
+            start <= centre <= stop for start, stop in bands
+        ):
             yield CodedWarning(
                 "shape-unconstrained",
                 f"the decays do not fix the parameters of {component.shape}. Quote the spectrum "

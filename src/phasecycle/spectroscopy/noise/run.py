@@ -93,7 +93,7 @@ def noise_spectrum(
     components = tuple(_components(estimate))
     predictions = tuple(predict_t2(estimate, bands, each) for each in asked)
     warnings += check_fit(outcome, kept)
-    warnings += check_components(components)
+    warnings += check_components(components, bands)
     warnings += [warning for prediction in predictions for warning in prediction.warnings]
     return NoiseSpectrum(
         model="+".join(kind.name for kind in kinds),
