@@ -35,7 +35,7 @@ def draw_spectrum(result: NoiseSpectrum, axes: Axes) -> None:
 
 
 def _plain_log_x(axes: Axes, ratio: float) -> None:
-    if ratio < 4:
+    if ratio < 10:
         return
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if ratio < 300 else (1,)))
