@@ -124,3 +124,9 @@ def test_pulses_swept_at_one_delay(tmp_path, heading, factor):
 def test_a_field_or_a_frequency_is_no_time(tmp_path):
     assert_reads(table(tmp_path / "a.csv", "Field,signal", T, Y), Y, field=("", T))
     assert not assert_reads({"frequency": T, "signal": Y}, Y, frequency=("Hz", T)).warnings
+
+
+def test_a_spreadsheet_s_total_is_no_total_time(tmp_path):
+    path = in_lines(tmp_path / "a.csv", ["tau (us)", *T], ["signal", *Y], ["Total", *T + Y])
+    assert assert_reads(path, Y, time=TIME).time_axis == "tau"
+    assert_reads(table(path, "time_us,signal,Total", T, Y, T + Y), Y, time=TIME)

@@ -33,6 +33,12 @@ READINGS = {
     "nmrinversions/cpmg.dps": ([10000], -1, "", 0.21508, 2122.00288, None),
     "nmrinversions/CPMG_graphene.csv": ([32], -1, "", 0.0007, 0.0224, None),
     QUDI: ([25], -1, "s", 10e-9, 1.21e-6, None),
+    "ssnake/satrec2D.fid": ([12, 1923], 0, "s", 1e-3, 5, None),
+    "easyspin/eth_sband_qese_2d.SPC": ([20, 600], -1, "s", 0, 9584e-9, None),
+    "relaxometrynmr/T1rho_79": ([26, 4994], 0, "s", 10e-6, 0.4, None),
+    "dnplab/kea_T1_rows/data.2d": ([15, 4096], -1, "Hz", -2000, 2000 - 4000 / 4096, None),
+    "tergite/dataset_T2_echo_0.hdf5": ([10, 50, 1], 1, "s", 8e-9, 294.008e-6, None),
+    "nv_cpmg/ndata_t1-1.65-1.83--2.75-3.05us_N8.dat": ([50], 0, "", 1.65, 3.05, None),
     "quantify/echo_4.715GHz.hdf5": ([80], -1, "s", 0.4e-6, 32e-6, None),
 }
 
@@ -65,3 +71,21 @@ def test_prospa_s_scans_cancel_unless_weighted(real_data):
     rows = read(real_data / "dnplab/water_phase_cycled").data
     share = np.linalg.norm(rows.sum("row")) / np.linalg.norm([1, 1j, -1, -1j] @ rows.values)
     assert share == pytest.approx(0.059, abs=0.001)
+
+
+def test_tecmag_s_echo_time_accounts_for_the_time_that_the_run_took(real_data):
+    path = real_data / "nmrinversions/CPMG_silicon_oil.tnt"
+    found, (header, theirs) = read(path), nmrglue.tecmag.read(path)
+    np.testing.assert_array_equal(found.values.ravel(), theirs.ravel())
+    scan = header["last_delay"] + found.axes[0].values[-1]
+    assert header["actual_scans"] * scan == pytest.approx(header["elapsed_time"], rel=0.005)
+
+
+def test_varian_agrees_with_nmrglue(real_data):
+    path = real_data / "ssnake/satrec2D.fid"
+    np.testing.assert_array_equal(read(path).values, nmrglue.varian.read(str(path))[1])
+
+
+def test_pycqed_s_calibration_points(real_data):
+    found = read(real_data / "pycqed/211611_echo_QR.hdf5")
+    assert found.metadata["calibration_points"] == [62, 63, 64, 65]

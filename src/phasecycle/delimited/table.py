@@ -77,8 +77,8 @@ class Table:
 
     def take(self, rows: Sequence[int]) -> Self:
         """The table of only these rows, counted from 0."""
-        cells, lines = (tuple(part[k] for k in rows) for part in (self.cells, self.lines))
-        return replace(self, cells=cells, lines=lines)
+        cells = tuple(self.cells[k] for k in rows)
+        return replace(self, cells=cells, lines=tuple(self.lines[k] for k in rows))
 
     def holds_numbers(self, column: int) -> bool:
         """Whether most of a column's filled cells begin as numbers do."""

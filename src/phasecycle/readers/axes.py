@@ -44,7 +44,8 @@ _SYNONYMS = {
     CHANNEL: "channel",
     PULSES: "pulses npulses npi nπ pipulses πpulses npipulses numpulses numberofpulses "
     "numberofpipulses pulsenumber pulsecount mpulses",
-    TIME: "time times t delay delays delaytime delaytimes wait waittime idletime idletimes echotime evolutiontime 2tau 2τ zeit",
+    TIME: "time times t delay delays delaytime delaytimes wait waittime idletime idletimes "
+    "echotime evolutiontime 2tau 2τ zeit",
 }
 _STATED: dict[TimeAxis, str] = {
     "total": "totaltime ttotal total totalevolutiontime",

@@ -261,8 +261,8 @@ def _traces(
             warnings.append(
                 CodedWarning(
                     "rows-guessed",
-                    f"{files[0].name} to {files[-1].name} were taken as rows of a cycle, in order. If "
-                    "they are repeats, name them scan1, scan2 and so on.",
+                    f"{files[0].name} to {files[-1].name} were taken as rows of a cycle, in "
+                    "order. If they are repeats, name them scan1, scan2 and so on.",
                 )
             )
             numbers = list(range(len(files)))
@@ -310,7 +310,8 @@ def _each_once(traces: list[_Trace], what: str) -> list[_Trace]:
             "named scan1, scan2 and so on."
         )
     gaps = [
-        f"{a.label + 1}{f' to {b.label - 1}' if b.label - a.label > 2 else ''} (after {a.file.name})"
+        f"{a.label + 1}{f' to {b.label - 1}' if b.label - a.label > 2 else ''} "
+        f"(after {a.file.name})"
         for a, b in pairwise(traces)
         if b.label - a.label > 1
     ]

@@ -39,7 +39,7 @@ def times_in_names(entries: list[Path]) -> dict[Path, float]:
 
 
 def find_sweep(files: list[Path], first: Measurement, named: dict[Path, float]) -> Sweep | None:
-    """The axis across ``files``, if their parameters or else their names say that they are a sweep."""
+    """The axis across ``files``, if their parameters or else their names make them a sweep."""
     has_times = any(axis.name == TIME for axis in first.axes)
     varying = {} if has_times or len(first.axes) > 1 else _varying(files, first.format)
     varying = {k: v for k, v in varying.items() if k not in _RECYCLE_DELAYS} or varying

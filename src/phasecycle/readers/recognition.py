@@ -23,7 +23,8 @@ _SIGNATURES = {
     "vendor.prospa": rb"SORPATAD",
 }
 _TEXT_SIGNATURES = {
-    "generic.saved": r'(?m:^)"?# phasecycle (?:data|result):|\A{.*?"format":\s*"phasecycle-(?:data|res)',
+    "generic.saved": r'(?m:^)"?# phasecycle (?:data|result):|'
+    r'\A{.*?"format":\s*"phasecycle-(?:data|result)',
     "vendor.bes3t": r"\A\s*#DESC",
     "vendor.ciqtek": r'\A\s*{.*"dataStore"',
     "vendor.qudi": r'\A(?=["\s]*#).*?(?m:^)["# ]*(?i:Saved Data from the class|\[General\]|'
@@ -66,10 +67,10 @@ _BINARY_BY_EXTENSION = {
     "generic.matlab": ".mat",
 }
 _UNREAD_BY_NAME = (
-    (r"[123][ri]{1,3}", "a spectrum that TopSpin processed", "Name the experiment folder"),
-    (r".*\.(?:ibw|pxp)", "an Igor Pro file", _AS_TEXT),
-    (r".*\.ridat", "an Oxford Instruments RiDat file", _AS_TEXT),
-    (r".*\.mnova", "an Mnova document", "Name the raw data"),
+    (r"[123][ri]{1,3}$", "a spectrum that TopSpin processed", "Name the experiment folder"),
+    (r".*\.(?:ibw|pxp)$", "an Igor Pro file", _AS_TEXT),
+    (r".*\.ridat$", "an Oxford Instruments RiDat file", _AS_TEXT),
+    (r".*\.mnova$", "an Mnova document", "Name the raw data"),
 )
 _TOPSPIN_FILES = re.compile(r"fid|ser|acqu[2-4]?s?|v[cdp]list|pulseprogram")
 
@@ -153,7 +154,7 @@ def _by_extension(path: Path, listed: dict[str, str]) -> str | None:
     )
 
 
-def _refuse(formats: tuple[tuple[Any, str, str], ...], subject: bytes | str) -> None:
+def _refuse(formats: tuple[tuple[Any, str, str], ...], subject: Any) -> None:
     for pattern, name, remedy in formats:
-        if re.match(pattern if isinstance(subject, bytes) else f"{pattern}$", subject, re.DOTALL):
+        if re.match(pattern, subject, re.DOTALL):
             raise InputError(f"it is {name}, and that format is not read. {remedy}.")

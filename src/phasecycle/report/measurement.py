@@ -43,7 +43,7 @@ def _draw(result: Data, axes: Axes) -> None:
         x = _positions(_sweep(member)) / scale
         for label, values in _traces(member, len(PALETTE) // len(shown)):
             label = f"m = {member.metadata['pulses']}, {label}" if len(members) > 1 else label
-            style = {"color": PALETTE[drawn], "linewidth": 1}
+            style: dict[str, Any] = {"color": PALETTE[drawn], "linewidth": 1}
             marker = "." if len(x) <= 100 else ""
             axes.plot(x, values.real, marker=marker, label=literal(label.strip(", ")), **style)
             if is_complex := values.dtype.kind == "c":

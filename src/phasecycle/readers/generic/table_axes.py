@@ -122,6 +122,8 @@ def _first_sweep(table: Table, columns: list[Column], warnings: list[str]) -> Co
 
 def _choose_time(table: Table, times: list[Column]) -> Column:
     times = [c for c in times if len(set(table.texts(c.index))) > 1] or times
+    # Without a unit of time, Total is more likely a spreadsheet's sum.
+    times = [c for c in times if squash(c.name) != "total" or c.is_timed] or times
     totals = [column for column in times if naming.stated_time_axis(column.name) == "total"]
     times = totals or times
     if len({(table.texts(column.index), column.unit) for column in times}) > 1:
@@ -185,7 +187,7 @@ def _add_spare_axes(
     """Where lines repeat a time, a column such as temperature may be what tells them apart."""
     for column in spare:
         kinds = len(set(table.texts(column.index)))
-        if kinds == 1:
+        if kinds == 1 and not column.is_reference:
             continue
         known = count_distinct(keys)
         if column.role is None and _restarts_the_sweep(keys, np.array(table.texts(column.index))):
@@ -197,7 +199,7 @@ def _add_spare_axes(
             if passes or fills_grid([*keys, labels]):
                 keys = [*keys, _key(table, column, warnings)]
                 continue
-        if table.holds_numbers(column.index):
+        if table.holds_numbers(column.index) or column.is_reference:
             text = f"{table.label(column.index)} was not used."
             warnings.append(CodedWarning("column-unused", text))
     return keys
@@ -211,7 +213,7 @@ def _restarts_the_sweep(keys: list[Axis], labels: Any) -> bool:
 
 
 def total_times(table: Table, columns: list[Column], warnings: list[str]) -> Axis | None:
-    """The times of a table in which the number of pulses is swept, and each has one τ or spacing."""
+    """The times of a table that sweeps the number of pulses, each at one τ or spacing."""
     found = {column.role: column for column in columns if column.role in DIMENSIONS}
     if found.keys() != {PULSES, TIME} or len(set(table.texts(found[PULSES].index))) < len(
         table.lines

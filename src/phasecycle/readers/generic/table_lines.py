@@ -21,7 +21,7 @@ def lines_as_columns(table: Table, names: Sequence[str] | None = None) -> Table:
     rows = table.cells
     if not rows or table.width < 5 or (names and len(names) == table.width):
         return table
-    if table.header and all(map(readings, table.header[1:])):
+    if table.header and all(readings(cell) or not cell for cell in table.header[1:]):
         rows = (table.header, *rows)
     elif table.header:
         return table
@@ -37,7 +37,7 @@ def lines_as_columns(table: Table, names: Sequence[str] | None = None) -> Table:
         headings = (named.describe_heading(0, label) for label in labels)
         is_in_lines = any(heading.role == TIME or heading.is_timed for heading in headings)
     else:
-        times = values[:, 0]
+        times = values[np.isfinite(values[:, 0]), 0]
         steps = np.diff(times)
         rising = len(times) >= 8 and bool((steps > 0).all() or (times[0] > 0 and (steps < 0).all()))
         few = len(rows) <= 3 or (len(rows) == len(names or ()) and len(rows) < len(times))
