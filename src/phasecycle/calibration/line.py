@@ -152,7 +152,8 @@ def _upright(sweep: Sweep) -> tuple[Floats, list[str]]:
         )
     returns = max(abs(change[0]), abs(change[-1])) < 0.5 * min(up, down)
     if returns and min(up, down) > max(0.3 * max(up, down), 3.3 * point_noise(signal)):
-        integral = np.cumsum((signal - signal.mean()) * np.gradient(sweep.axis))
+        areas = (signal - signal.mean()) * np.gradient(sweep.axis)
+        integral = np.cumsum(areas) - areas / 2
         note = "the signal has two lobes, as in continuous-wave EPR, so it was integrated."
         return integral * np.sign(integral.sum()), [note]
     return (signal, []) if up > down else (-signal, ["the line is a dip, and was inverted."])

@@ -104,7 +104,7 @@ def _absorption(values: Complexes) -> Floats:
         return values.real
     edge = max(len(values) // 10, 2)
     change = values - np.append(values[:edge], values[-edge:]).mean()
-    strong = np.abs(change) ** 2
+    strong = np.abs(change / (np.abs(change).max() or 1.0)) ** 4
     total = strong @ change
     # The lobes of a derivative cancel, and then only their common axis is left to go by.
     is_derivative = abs(total) < 0.3 * strong @ np.abs(change)
