@@ -19,6 +19,7 @@ from phasecycle.simulation.run import simulate
 
 M, SPINS = 256, 2048
 CYCLES = ("two-step", "complete", "cogwheel", "hadamard", "hadamard-tuned")
+SLOW = ("hadamard-tuned", "random")
 
 
 def train(kind: str, cycle: str) -> Experiment:
@@ -27,7 +28,7 @@ def train(kind: str, cycle: str) -> Experiment:
         {
             "sequence": {"kind": kind, "pulses": M, "pi_length": 32e-9},
             "cycle": {"kind": cycle},
-            "sweep": {"total_time": np.linspace(4e-3, 9e-3, 1 if "tuned" in cycle else 4)},
+            "sweep": {"total_time": np.linspace(4e-3, 9e-3, 1 if cycle in SLOW else 4)},
             "sample": {"t1": 1.0, "t2": 0.01, "offset": offsets},
             "errors": {"flip": -0.02},
         }

@@ -80,4 +80,4 @@ def _squarings(shapes: Floats, spins: Floats) -> Ints:
     norms = shapes[:, :5] @ [1.0, drive, 2 * math.pi * offset, 1.0, 1.0]
     if not np.isfinite(norms).all():
         return np.zeros(len(norms), dtype=np.int64)  # the caller refuses what then comes out
-    return np.ceil(np.log2(np.maximum(4 * norms, 1.0))).astype(np.int64)
+    return np.ceil(np.log2(np.maximum(norms, 1.0))).astype(np.int64)

@@ -205,7 +205,7 @@ class _Work:
     def _sums(self, point: Point, spins: Floats, normal: Floats, replicates: int) -> Complexes:
         quiet, _ = evolve(self._direct, point.quiet, spins)
         strength = np.abs(quiet).max(axis=0)
-        weights = point.direct_weights(spins, strength >= _NEGLIGIBLE * strength.max())
+        weights = point.direct_weights(spins, ~(strength < _NEGLIGIBLE * strength.max()))
         direct = _weighted(quiet, weights, replicates) * point.survival
         sums = np.repeat(direct[:, None], 1 + len(self._plans), axis=1)
         if sampled := [n for n, plan in enumerate(self._plans) if not is_direct(plan)]:

@@ -24,7 +24,8 @@ nearest, trailing_zeros, WIDTH = numbers.nearest, numbers.trailing_zeros, number
 _UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _inlined = numba.njit(forceinline=True, error_model="numpy", **_UNWRAPPED)
 
-_TAYLOR_TERMS = 12  # exact to rounding for a generator of norm 1/4
+# Exact to rounding for a generator of norm 1.
+_RECOVERY_SERIES = tuple(1 / math.factorial(n) for n in range(18, 0, -1))
 _COSINE = tuple((-(math.pi**2)) ** n / math.factorial(2 * n) for n in range(11, -1, -1))
 _SINE = tuple(math.pi * (-(math.pi**2)) ** n / math.factorial(2 * n + 1) for n in range(11, -1, -1))
 
@@ -82,28 +83,30 @@ def _merge(work: Any, to: int, a: int, b: int, count: int, links: Any, first: in
 
 
 @_inlined
-def _identity(work: Any, to: int) -> None:
-    for at in range(PROPAGATOR):
-        store(work, to + at, spread(at % 4 == 0))
-
-
-@_inlined
 def _pulse(work: Any, to: int, angle: Any, precession: Any, r1: float, r2: float, n: int) -> None:
-    """The exponential of the Bloch equations' generator: a Taylor series, squared n times."""
-    _identity(work, to)
+    """The exponential of the Bloch equations' generator: a Taylor series, squared n times.
+
+    The generator is A = [[−r2, −w, 0], [w, −r2, −a], [0, a, −r1]]. By Cayley and Hamilton any
+    series in A is p + q·A + r·A², so only those three numbers are summed.
+    """
     scale = 0.5**n
-    for term in range(_TAYLOR_TERMS, 0, -1):
-        step = scale / term
-        tip, spin, loss1, loss2 = angle * step, precession * step, r1 * step, r2 * step
-        # The columns are independent, so the processor overlaps them.
-        for column in range(4):
-            x, y, z = _get(work, to + VECTOR * column)
-            x, y, z = (
-                x * -loss2 + (column == 0) - spin * y,
-                y * -loss2 + (column == 1) + spin * x - tip * z,
-                z * -loss1 + ((column == 2) + loss1 * (column == 3)) + tip * y,
-            )
-            _put(work, to + VECTOR * column, x, y, z)
+    a, w, r1, r2 = angle * scale, precession * scale, r1 * scale, r2 * scale
+    aa, ww = a * a, w * w
+    # A³ = cube0 + cube1·A + cube2·A²
+    cube0, cube1 = (ww + r2 * r2) * -r1 - aa * r2, -r2 * (r2 + 2 * r1) - ww - aa
+    cube2 = -(2 * r2 + r1)
+    p = q = r = spread(0.0)
+    for coefficient in _RECOVERY_SERIES:
+        p, q, r = r * cube0 + coefficient, r * cube1 + p, r * cube2 + q
+    # That is (exp(A) − 1)/A, which carries the recovery (0, 0, r1) through the pulse.
+    corner, edge, last = r * w * a, a * (q - r * (r1 + r2)), p - q * r1 + r * (r1 * r1 - aa)
+    _put(work, to + 9, corner * r1, edge * -r1, last * r1)
+    p, q, r = r * cube0 + 1.0, r * cube1 + p, r * cube2 + q
+    corner, edge, last = r * w * a, a * (q - r * (r1 + r2)), p - q * r1 + r * (r1 * r1 - aa)
+    first, twist = p - q * r2 + r * (r2 * r2 - ww), w * (q - r * (2 * r2))
+    _put(work, to, first, twist, corner)
+    _put(work, to + 3, twist * -1.0, first - r * aa, edge)
+    _put(work, to + 6, corner, edge * -1.0, last)
     for _ in range(n):
         _multiply(work, to, to, to, 1.0, 4, True)
 
@@ -206,7 +209,7 @@ def _run(
         factors: For READ, the real and imaginary factor of each reading and row.
         shapes: For each shape of segment, its fixed angle, the angle that scales with the drive,
             its length, length/T1 and length/T2.
-        squarings: For each shape, enough to bring the norm of its generator down to 1/4.
+        squarings: For each shape, enough to bring the norm of its generator down to 1.
         intervals: For each free interval, its duration, its span, and the decay of z and of M+.
         groups: The groups at which to start and stop, and how many make one line of what follows.
         spins: Lines of offsets, fast offsets and drives.
@@ -263,7 +266,8 @@ def _run(
                 for at in range(VECTOR * i):
                     store(work, to + at, spread(at % VECTOR == 2))
             else:
-                _identity(work, to)
+                for at in range(PROPAGATOR):
+                    store(work, to + at, spread(at % 4 == 0))
 
 
 def _array(kind: Any, dimensions: int, *, readonly: bool = True) -> Any:

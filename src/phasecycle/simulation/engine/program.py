@@ -163,6 +163,6 @@ def _cost(node: _Node) -> int:
         case Op.SUM | Op.START:
             return 2 + node.settings[0]
         case Op.PULSE:
-            return 100
+            return 30
         case _:
             return 8
