@@ -54,6 +54,18 @@ def test_a_nucleus_whose_true_dip_is_missing_makes_no_spurious_one():
     assert pc.sense(spectrum(PROTON, spacing=coarse), **STATED).dips[0].ambiguous
 
 
+@pytest.mark.parametrize("shift", [-0.019, 0.0, 0.019])
+def test_a_dip_beside_the_proton_is_as_ambiguous_as_one_on_it(shift):
+    (dip,) = pc.sense(spectrum(PROTON * (1 + shift), noise=0), **STATED).dips
+    assert names(dip) == ["¹H (true, f)", "¹³C (spurious, 4f)"]
+
+
+def test_a_hahn_echo_is_not_assigned_as_if_it_were_a_train():
+    result = pc.sense(spectrum(PROTON), field=0.04, pulses=1)
+    assert [dip.candidates for dip in result.dips] == [()]
+    assert any("Hahn" in note for note in result.notes)
+
+
 def test_the_remedy_is_one_that_the_hardware_can_play():
     experiment = {
         "sequence": {"kind": "xy8", "pulses": 128},

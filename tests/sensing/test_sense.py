@@ -152,6 +152,7 @@ def test_no_all_clear_rests_on_pulses_that_were_not_stated():
     [
         ({"sample": {"ac_field": None}}, {}, "nothing to sense"),
         ({"sequence": {"kind": "udd"}, "sweep": {"total_time": 1e-3}}, {}, "equally spaced"),
+        ({"sequence": {"kind": "hahn", "pulses": 1}}, {}, "two pulses or more"),
         ({"sweep": {"spacing": [1e-6, 1e-2]}}, {}, "resonances in this sweep"),
         ({"instrument": {"window": 1e-6}}, {}, "overlaps a pulse"),
         ({}, {"axis": "tau"}, "describes measured data"),

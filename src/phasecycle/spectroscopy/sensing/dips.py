@@ -15,6 +15,8 @@ FEWEST_POINTS = 7
 _OF_DEEPEST, _OF_SIGNAL = 0.02, 0.002
 # A dip has faded this many of its widths beyond the points at which it is half as deep.
 _MARGIN = 0.75
+# An inverted signal is 2 deep. Far beyond that, the background has been taken off the data.
+_DEEPEST = 3
 _FOOT = 0.25
 _MAD_TO_SIGMA = 1.4826
 
@@ -185,5 +187,5 @@ def _shape(group: list[_Peak], peaks: list[_Peak], spacing: Floats, height: Floa
     return Shape(
         float(np.average(spacing, weights=np.maximum(above, 1e-9 * deepest) * steps)),
         float(max(steps[depth >= deepest / 2].sum(), steps[main.top])),
-        float(deepest / level) if level else math.nan,
+        float(deepest / level) if deepest < _DEEPEST * level else math.nan,
     )

@@ -73,6 +73,8 @@ def assign_dips(
         # A spelling such as XY8-16 states m.
         reading = {"pulses": make_sequence(sequence).pulses, **reading}
     direction = direction and choose("direction", direction, ("down", "up"))
+    if known := getattr(source, "experiment", None):
+        reading = {"experiment": known, **reading}
     found = read_curves(source, **reading)
     warnings = [each for each in found.warnings if each.code not in _ONLY_FOR_DECAYS]
     spectra, notes = [], list(found.notes)
@@ -82,10 +84,12 @@ def assign_dips(
         shapes = find_dips(spacing, signal, errors, way, curve.pulses)
         setting = _setting(curve, sequence, cycle)
         reach = spacing[0] * (1 - TOLERANCE), spacing[-1] * (1 + TOLERANCE)
-        marks = nuclear_resonances(field, nuclei, setting.block, *reach) if field else ()
+        # A Hahn echo has no spacing, and its dips lie elsewhere.
+        used = None if curve.pulses == 1 else field
+        marks = nuclear_resonances(used, nuclei, setting.block, *reach) if used else ()
         marks = tuple(each for each in marks if each.kind == "true" or not setting.clean)
         absent = _absent(marks, shapes, spacing, curve.pulses)
-        dips = tuple(_assigned(shape, marks, absent, setting, field) for shape in shapes)
+        dips = tuple(_assigned(shape, marks, absent, setting, used) for shape in shapes)
         spectra.append(
             MeasuredSpectrum(
                 name=_name(curve),
@@ -104,16 +108,19 @@ def assign_dips(
                 "the signal rises at a resonance, so its peaks are taken as the dips. If that is "
                 f"wrong, give {option('direction', 'down')}."
             )
-        if field and not (sequence or curve.experiment):
+        if dips and field and not used:
+            notes.append("the dips of a Hahn echo are not assigned. Use two pulses or more.")
+        if used and not (sequence or curve.experiment):
             text = (
                 "the sequence is not stated, so spurious dips were placed as for XY8. Other "
                 f"sequences have others: give {option('sequence')}."
             )
             warnings.append(CodedWarning("sequence-assumed", text))
-    if field and not any(spectrum.resonances for spectrum in spectra):
+    trains = [spectrum for spectrum in spectra if spectrum.pulses != 1]
+    if field and trains and not any(spectrum.resonances for spectrum in trains):
         text = (
             f"at {field * 1e3:.5g} mT none of the nuclei has a resonance in this sweep. Check the "
-            f"unit of {option('field')}, and whether the axis is τ or the spacing."
+            f"units of {option('field')} and of the axis, and whether that is τ or the spacing."
         )
         warnings.append(CodedWarning("no-resonance", text))
     if not field:
@@ -237,10 +244,10 @@ def _assigned(
     setting: _Setting,
     field: float | None,
 ) -> MeasuredDip:
-    near = sorted(
-        (mark for mark in marks if _matches(mark, shape)),
-        key=lambda mark: (mark.kind != "true", mark.periods),
-    )
+    fitting = [mark.spacing_s for mark in marks if _matches(mark, shape)]
+    # Resonances that all but coincide stand or fall together.
+    near = [m for m in marks if np.isclose(m.spacing_s, fitting, rtol=TOLERANCE, atol=0).any()]
+    near.sort(key=lambda mark: (mark.kind != "true", mark.periods))
     # A spurious dip is far weaker than the true one of the same nucleus.
     ruled_out = [each for each in near if each.kind == "spurious" and each.source in absent]
     candidates = tuple(each for each in near if each not in ruled_out)

@@ -187,7 +187,7 @@ class MeasuredDip:
     Attributes:
         spacing_s: Its centre.
         width_s: Its full width at half depth.
-        depth: Its depth, as a share of the signal beside it.
+        depth: Its depth, as a share of the signal beside it; NaN if that is about zero.
         candidates: The resonances that would explain it, true ones first. Empty with no field.
         settled_by: The cycle that would remove the spurious candidates, if there are any.
         verdict: What the dip is and what to do next, in words.
@@ -211,10 +211,9 @@ class MeasuredDip:
         return len({candidate.source for candidate in self.candidates}) > 1
 
     def __str__(self) -> str:
-        return (
-            f"dip at {format_time(self.spacing_s)} ({format_frequency(self.frequency_hz)}), "
-            f"{format_percent(self.depth)} deep{': ' if self.verdict else '.'}{self.verdict}"
-        )
+        place = f"dip at {format_time(self.spacing_s)} ({format_frequency(self.frequency_hz)})"
+        depth = "" if math.isnan(self.depth) else f", {format_percent(self.depth)} deep"
+        return f"{place}{depth}: {self.verdict}" if self.verdict else f"{place}{depth}."
 
     def to_dict(self) -> dict[str, Any]:
         """As JSON values."""
@@ -295,9 +294,10 @@ class DipAssignment(Result):
         lines = [f"{found}{data}{at}{f', {unclear} ambiguous' if unclear else ''}."]
         for spectrum in self.spectra:
             limit = format_percent(spectrum.detection_limit)
+            missed = f"; a narrow dip shallower than {limit} would be missed"
             lines += [f"{spectrum.name}:"] if len(self.spectra) > 1 else []
             lines += [f"  {dip}" for dip in spectrum.dips] or [
-                f"  nothing stands out; a narrow dip shallower than {limit} would be missed."
+                f"  nothing stands out{missed if math.isfinite(spectrum.detection_limit) else ''}."
             ]
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 

@@ -18,7 +18,7 @@ from phasecycle.errors import InputError
 from phasecycle.experiment.assumptions import unstated
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.sample import Sample
-from phasecycle.messages import CodedWarning, option
+from phasecycle.messages import CodedWarning, option, verb
 from phasecycle.simulation.coupled.run import (
     Wanted,
     coupled_seconds,
@@ -99,6 +99,11 @@ def _check(experiment: Experiment) -> None:
             f"this as {option('experiment')}."
         )
     check_spacing(experiment.sequence)
+    if experiment.sequence.pulses < 2:
+        raise InputError(
+            "a Hahn echo has no pulse spacing, and so no such spectrum. Use two pulses or more, or "
+            f"{verb('simulate')} for its modulation."
+        )
     used_window(experiment)
 
 
