@@ -74,7 +74,7 @@ def merged_rows(experiment: Experiment) -> Rows:
     turns, shares = _turns(played[first]), (weights / weights[first][group]).real
     turns[0] = 0.0
     np.add.at(turns[0], group, shares * _turns(played[:, :2])[0])
-    return Rows(mixtures, turns, np.bincount(group, shares), weights[first])
+    return Rows(mixtures, turns, np.bincount(group, shares).astype(float), weights[first])
 
 
 def _without_free_pulses(experiment: Experiment) -> tuple[Design, tuple[Mixture, ...]]:

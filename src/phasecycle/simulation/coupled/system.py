@@ -68,7 +68,8 @@ class SpinSystem:
         self._free[one, z] += 1 / sample.t1
 
         field = sample.ac_field
-        self._amplitude, self._frequency = (field.amplitude, field.frequency) if field else (0, 0)
+        self._amplitude: float = field.amplitude if field else 0.0
+        self._frequency: float = field.frequency if field else 0.0
         # Nothing but the offset and the drive changes a state faster than this, in rad/s.
         self.rate = 2 * math.pi * (self._amplitude + self._frequency) + _norm(self._free)
         self.harmonics = 2 * highest_harmonic(2 * math.pi * self._amplitude * longest_pulse) + 1
