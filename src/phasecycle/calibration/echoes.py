@@ -9,9 +9,8 @@ from scipy import optimize
 
 from phasecycle.analysis.curves import Curve
 from phasecycle.arrays import Floats
-from phasecycle.calibration.traces import Trace, rms_misfit
+from phasecycle.calibration.traces import Trace, point_noise
 from phasecycle.errors import InputError
-from phasecycle.fitting import diagnostics
 from phasecycle.fitting.decay import fit_decay
 from phasecycle.fitting.solver import Shape, scaled_problem
 from phasecycle.fitting.statistics import t_quantile
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
 
 FEWEST_ECHOES = 8
 _FIRST_ECHOES = 32
+_MOSTLY_OFFSETS = 0.35  # nobody sets a pulse length this badly
 _TIMES_USED = 4
 _TRIED = np.array([0.0, 0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.27, 0.35, 0.45, 0.6])
 
@@ -93,8 +93,14 @@ def error_from_train(curve: Curve) -> PulseError:
             "any error from CPMG."
         )
         warnings.append(CodedWarning("no-alternation", text))
-    left = math.sqrt(solution.variance) if diagnostics.misfit(solution) else 0.0
-    if low and left > 0.1 * solution.parameters[0] / 10 and rms_misfit(solution) > 0.1:
+    if low > _MOSTLY_OFFSETS:
+        text = (
+            "so weak a first echo usually means a line wider than the pulses excite, as in a field "
+            "gradient, and no error of their length. Measure the line and a nutation."
+        )
+        warnings.append(CodedWarning("train-offsets", text))
+    left = math.sqrt(np.mean(solution.residuals[:FEWEST_ECHOES] ** 2))
+    if low and left > max(3 * point_noise(solution.residuals), 0.01 * solution.parameters[0]):
         text = "one error of the flip angle describes the first echoes only roughly. See the plot."
         warnings.append(CodedWarning("train-misfit", text))
     note = (

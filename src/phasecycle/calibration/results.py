@@ -1,6 +1,5 @@
 """What ``calibrate`` returns."""
 
-import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +7,7 @@ from phasecycle.calibration.echoes import PulseError
 from phasecycle.calibration.line import MeasuredLine
 from phasecycle.calibration.nutation import Nutation
 from phasecycle.calibration.traces import Trace
+from phasecycle.fitting.text import with_error
 from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.result import Result
 from phasecycle.units import format_estimate, format_frequency, format_percent
@@ -100,9 +100,9 @@ def summary(name: str, trace: Trace) -> str:
     """What one trace says, in a line."""
     if isinstance(trace, Nutation):
         length = format_estimate(trace.pi_length_s, trace.pi_length_stderr_s)
-        error = f" ± {100 * trace.sigma_stderr:.1f}" if math.isfinite(trace.sigma_stderr) else ""
+        spread = with_error(100 * trace.sigma, 100 * trace.sigma_stderr)
         form = "tabulated" if trace.values else "normal"
-        return f"π length {length}; spread of drive {100 * trace.sigma:.1f}{error} % ({form})"
+        return f"π length {length}; spread of drive {spread} % ({form})"
     if isinstance(trace, MeasuredLine):
         shape = trace.shape if trace.frequencies else trace.shape.title()
         text = f"line width {format_frequency(trace.fwhm_hz, digits=3)} (FWHM, {shape})"

@@ -13,7 +13,7 @@ from phasecycle.fitting.models import MODELS
 from phasecycle.fitting.solver import Solution
 from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
 from phasecycle.messages import CodedWarning, option, spelled
-from phasecycle.units import format_estimate, format_percent
+from phasecycle.units import format_estimate
 
 _SCREENED_POINTS = 512  # other models are tried on no more, or a warning could take a minute
 _MOST_COMPARED = 8192  # points, for an oscillating model
@@ -146,14 +146,18 @@ def _shape_warnings(estimate: Estimate) -> list[CodedWarning]:
     # The slope of exp(−(t/T)^b) by log b is that by log T, times −log(t/T).
     logarithm = np.log(np.maximum(time, 1e-12)) - solution.parameters[0]
     by_stretch = solution.jacobian[:, 0] / solution.problem.weights * logarithm
-    p_value, shift = residuals.pull(solution, by_stretch) if time[0] >= 0 else (1.0, 0.0)
-    if p_value < _SUSPECT and _matters(estimate, shift):
+    pattern, shift = residuals.pull(solution, by_stretch)
+    clear = pattern.p_value < FALSE_ALARM and pattern.share > 0.2
+    # Real decays are seldom quite exponential, so a hint must move T further than usual.
+    hint = pattern.p_value < _SUSPECT and abs(shift) > 0.05 and _matters(estimate, shift)
+    if time[0] >= 0 and (clear or hint):
         text = (
             "the decay may not have this model's shape: a free exponent fits better "
-            f"(p = {p_value:.1g}) and moves T by about {format_percent(abs(shift), 0)}, which the "
-            f"error bar leaves out. Try {option('model', 'stretched')}."
+            f"(p = {pattern.p_value:.1g}), and the error bar leaves that out. Try "
+            f"{option('model', 'stretched')}. Nuclear modulation that the steps are too coarse to "
+            "show bends a decay too; finer steps would tell."
         )
-        return _better_model(estimate) or [CodedWarning("model-dependent", text)]
+        return [CodedWarning("model-dependent", text)]
     if _has_wave(solution) and not estimate.model.oscillates:
         return _better_model(estimate, only_if_it_matters=True)
     return []

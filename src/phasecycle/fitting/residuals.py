@@ -69,16 +69,17 @@ def _offer(solution: Solution, curves: Floats, count: int) -> Pattern:
     return Pattern(p_value, gain / solution.cost)
 
 
-def pull(solution: Solution, curve: Floats) -> tuple[float, float]:
-    """The p-value of adding one ``curve`` to the model, and how far it would move log T."""
+def pull(solution: Solution, curve: Floats) -> tuple[Pattern, float]:
+    """What adding one ``curve`` to the model would explain, and how far it would move log T."""
     curve = curve * solution.problem.weights
     alike = np.linalg.lstsq(solution.jacobian, curve)[0]
     novel = curve - solution.jacobian @ alike
     if not (size := float(novel @ novel)) > 1e-12 * (curve @ curve):
-        return 1.0, 0.0
+        return Pattern(1.0, 0.0), 0.0
     coefficient = float(novel @ solution.residuals) / size
     left = solution.cost - coefficient**2 * size
-    return f_p_value(solution.cost, left, 1, solution.dof - 1), -coefficient * float(alike[0])
+    p_value = f_p_value(solution.cost, left, 1, solution.dof - 1)
+    return Pattern(p_value, 1 - left / solution.cost), -coefficient * float(alike[0])
 
 
 def outlier(solution: Solution) -> tuple[int, Pattern]:

@@ -25,6 +25,7 @@ def draw_scaling(result: Scaling, axes: Axes) -> None:
     for k, series in enumerate(result.series):
         colour, ends = PALETTE[k % len(PALETTE)], series.pulses[[0, -1]]
         error = f" ± {series.stderr:.3f}" if math.isfinite(series.stderr) else ""
+        name = f": {literal(series.label)}" if series.group else ""
         axes.errorbar(
             series.pulses,
             series.t2_s / scale,
@@ -32,7 +33,7 @@ def draw_scaling(result: Scaling, axes: Axes) -> None:
             fmt=_MARKERS[k % len(_MARKERS)],
             color=colour,
             markersize=5,
-            label=f"γ = {series.exponent:.3f}{error}: {literal(series.label)}",
+            label=f"γ = {series.exponent:.3f}{error}{name}",
         )
         axes.plot(ends, series.prefactor_s * ends**series.exponent / scale, color=colour, lw=1)
     axes.set_xscale("log", base=2)
