@@ -46,6 +46,7 @@ from .report.dispatch import plot as plot
 from .report.dispatch import write_report as write_report
 from .reproduction.run import reproduce as reproduce
 from .simulation.results import Simulation as Simulation
+from .simulation.results import SimulationSeries as SimulationSeries
 from .simulation.run import simulate as simulate
 from .simulation.run import simulate_rows as simulate_rows
 from .simulation.run import simulate_transient as simulate_transient
