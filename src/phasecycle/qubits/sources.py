@@ -38,7 +38,7 @@ def gather_counts(
                 "counts hold their own shots and readout calibration. Give either counts, or a "
                 "backend, shots and calibrate_readout."
             )
-        several = list(counts) if isinstance(counts, list | tuple) else [counts]
+        several: list[Any] = list(counts) if isinstance(counts, list | tuple) else [counts]
         if len(several) != len(experiment.members):
             raise InputError(
                 f"there are {len(several)} sets of counts for {len(experiment.members)} number(s) "

@@ -147,7 +147,7 @@ def _cut(moment: Any, added: dict[Any, list[Timed]], duration: _Durations) -> li
     if not added:
         return [moment]
     timed = [pulse for pulses in added.values() for pulse in pulses]
-    waiting = {}
+    waiting: dict[Any, int] = {}
     for operation in moment:
         if isinstance(operation.gate, cirq.WaitGate):
             waiting |= dict.fromkeys(operation.qubits, duration(operation))
