@@ -101,7 +101,7 @@ def test_one_bad_file_does_not_lose_the_others(cli, decay, rows, tmp_path):
     out, page, plot = (tmp_path / name for name in ("all.csv", "all.html", "all.png"))
     files = [decay, tmp_path / "absent.csv", rows]
     run = cli("analyze", *files, "--out", out, "--report", page, "--plot", plot)
-    assert (run.code, run.out.count("total time"), run.err.count("error: ")) == (2, 2, 1)
+    assert (run.code, run.out.count("  time: "), run.err.count("error: ")) == (2, 2, 1)
     assert [bool(line["error"]) for line in table(out)] == [False, False, True]
     assert "absent.csv failed" in page.read_text(encoding="utf-8")
     assert plot.read_bytes().startswith(b"\x89PNG")

@@ -31,7 +31,8 @@ def test_an_unstated_axis_is_fitted_as_stored_with_a_warning():
         (stored(TIME), {"experiment": PLAYED}),
         (stored(TIME / 8), {"experiment": PLAYED}),
         (stored(TIME / 8), {"experiment": PLAYED, "axis": "tau"}),
-        (stored((TIME - TIME[0]) / 8), {"experiment": PLAYED}),
+        (stored((TIME - TIME[0]) / 8), {"experiment": PLAYED, "axis": "tau"}),
+        (stored(TIME / 8), {"axis": "spacing", "pulses": 8}),
         (stored(TIME[::-1], signal=DECAY[::-1]), {"experiment": PLAYED}),
         (stored(TIME[::-1] * 1e9, "", DECAY[::-1]), {"experiment": PLAYED}),
         (stored(np.arange(1, 41), ""), {"experiment": PLAYED}),
@@ -168,3 +169,45 @@ def test_columns_named_a_and_b_are_two_decays(tmp_path):
     np.savetxt(tmp_path / "two.csv", table, delimiter=",", header="time_us,A,B", comments="")
     decays = analyze(tmp_path / "two.csv", axis="total").decays
     assert [decay.fit.time_constant_s for decay in decays] == pytest.approx([5e-6, 2.5e-6])
+
+
+def test_a_column_merely_named_tau_may_be_the_spacing():
+    table = {"tau": TIME / 16, "signal": DECAY}
+    assumed = analyze(table, pulses=16)
+    assert assumed.time_constant_s / 2 == TRUE
+    assert assumed.warning_codes == ("tau-or-spacing",)
+    assert says(assumed.warnings, 'axis="spacing"')
+    for result in (
+        analyze(table, pulses=16, axis="spacing"),
+        analyze(table, pulses=8, axis="tau"),
+        analyze(table, experiment=experiment(pulses=16, sweep={"total_time": TIME})),
+    ):
+        assert (result.time_constant_s, result.warnings) == (TRUE, ())
+
+
+def test_tau_is_questioned_where_the_format_usually_holds_the_spacing():
+    data = stored(TIME / 8, metadata={"usual_time_axis": "spacing"})
+    assert says(analyze(data).warnings, "as is usual in such files")
+    assert says(analyze(data, axis="tau", pulses=8).warnings, "twice too long")
+
+
+@pytest.mark.parametrize(("factor", "words"), [(1, "total time"), (4, "pulse spacing"), (8, "τ")])
+def test_the_reading_that_matched_is_named(factor, words):
+    assert analyze(stored(TIME / factor), experiment=PLAYED).convention.endswith(words)
+    stepped = analyze(stored((TIME - TIME[0]) / factor), experiment=PLAYED)
+    assert stepped.convention.endswith(words) and "increments" in stepped.convention
+    assert (stepped.time_constant_s, stepped.warning_codes) == (TRUE, ("axis-by-increments",))
+
+
+def test_a_step_that_was_doubled_at_the_console():
+    data = stored((TIME - TIME[0]) / 4, signal=DECAY**2 * DECAY[0] ** -1)
+    assert says(analyze(data, experiment=PLAYED).warnings, "T2 is 2 times this")
+    assert analyze(data, experiment=PLAYED, axis="tau").time_constant_s == TRUE
+
+
+def test_an_extra_axis_is_selected_by_its_value():
+    data = measurement([DECAY**2, DECAY], field=("T", [0.3, 0.4]), time=("s", TIME))
+    for wanted in (0.4, "400 mT", "4000G"):
+        assert analyze(data, select={"field": wanted}).time_constant_s == TRUE
+    with pytest.raises(InputError, match=r"0.3, 0.4 T\), and there is no 0.5"):
+        analyze(data, select={"field": 0.5})

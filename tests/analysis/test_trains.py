@@ -53,7 +53,9 @@ def test_plain_lists_of_echoes_with_their_own_gains(cli, tmp_path):
 
 
 def test_a_leaky_cycle_is_flagged():
-    assert says(analyze(simulate_rows(trains(8, 20, cycle="hadamard"))).warnings, "others through")
+    rows = simulate_rows(trains(8, 20, cycle="hadamard"))
+    assert says(analyze(rows, bias=False).warnings, "others through")
+    assert says(analyze(rows).warnings, "would be 6.54 µs")
 
 
 def test_cogwheel_rows_summed_for_the_last_echo_cannot_give_the_others():

@@ -126,3 +126,13 @@ def test_sums_do_not_depend_on_the_slabs(monkeypatch, slab, over):
     weights = xr.DataArray(noise((6, 4), 1, seed=1), dims=list("ca"))
     expected = (data * weights).sum(list(over))
     assert sums.weighted_sum(data, weights, list(over)).values == pytest.approx(expected.values)
+
+
+@pytest.mark.parametrize("length", [8, 200])
+def test_a_record_of_the_echos_top_alone_has_no_baseline(length):
+    top = np.cos(np.linspace(-0.7, 0.8, length))
+    values = np.outer(DECAY, top) + 0.05 * np.outer(DECAY**0.5, np.linspace(-1, 1, length))
+    data = measurement(values + noise((40, length), 0.002), time=("s", TIME), transient=None)
+    result = analyze(data, axis="total")
+    assert result.time_constant_s == pytest.approx(T2, rel=0.01)
+    assert says(result.notes, "no baseline removed")

@@ -123,7 +123,6 @@ def test_pulses_swept_at_one_delay(tmp_path, heading, factor):
 
 def test_a_field_or_a_frequency_is_no_time(tmp_path):
     assert_reads(table(tmp_path / "a.csv", "Field,signal", T, Y), Y, field=("", T))
-    assert_reads({"frequency_mhz": T, "signal": Y}, Y, frequency=("Hz", T * 1e6))
     assert not assert_reads({"frequency": T, "signal": Y}, Y, frequency=("Hz", T)).warnings
 
 

@@ -106,10 +106,7 @@ def mutated(draw, raw):
     return raw[:start] + new + raw[start + len(new) * (kind == "overwrite") :]
 
 
-SLOW = dict.fromkeys(["xlsx", "pycqed", "groups", "netcdf"], pytest.mark.slow)
-
-
-@pytest.fixture(params=[pytest.param(name, marks=SLOW.get(name, ())) for name in WRITERS])
+@pytest.fixture(params=WRITERS)
 def originals(request, tmp_path):
     WRITERS[request.param](tmp_path)
     assert read(tmp_path).members[0].data.size > 1

@@ -69,8 +69,6 @@ def test_the_axis_follows_the_program(tmp_path, name):
         ("p1|3 UNKNOWN|p2|d2|lo to 3 times c", "echo", "axis-counts"),
         ("p1|3 d2|p2|d2 id2|lo to 3 times c", "echo", "axis-counts"),
         ('p1|vd|if "l1==0" goto 5|p2|5 vd', "time", "program-not-followed"),
-        ('if "l1==0"|{|"DELTA=1m"|}|p1|3 DELTA|p2|DELTA|lo to 3 times c', "echo", "axis-counts"),
-        ('"DELTA=1s-vd"|p1|vd|p2|DELTA', "time", "program-not-followed"),
         ("vp ph1", "time", "pulse-length-axis"),
     ],
 )

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
-from numpy.typing import ArrayLike
 
-from phasecycle.analysis.settings import Log, Settings
+from phasecycle.analysis.settings import Log, Settings, selection
+from phasecycle.arrays import Complexes, Floats
 from phasecycle.errors import InputError, choose, some
-from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TIME, TRANSIENT, Measurement
+from phasecycle.measurement import (
+    CHANNEL,
+    ECHO,
+    PULSES,
+    REPEAT,
+    ROW,
+    TIME,
+    TRANSIENT,
+    Axis,
+    Measurement,
+)
 from phasecycle.messages import option, spelled
+from phasecycle.readers.axes import known_dimension, si_unit
 
 if TYPE_CHECKING:
     from phasecycle.experiment.model import Experiment
@@ -23,12 +34,17 @@ _QUADRATURE_NAMES = (("re", "im"), ("real", "imag"), ("real", "imaginary"), ("i"
 
 def names(measurement: Measurement) -> list[str]:
     """The names of the axes."""
-    return [str(dim) for dim in measurement.data.dims]
+    return [axis.name for axis in measurement.axes]
+
+
+def axis(measurement: Measurement, dim: str) -> Axis:
+    """The axis of this name."""
+    return next(each for each in measurement.axes if each.name == dim)
 
 
 def unit(measurement: Measurement, dim: str) -> str:
     """The SI unit of an axis, or ``""``."""
-    return measurement.data[dim].attrs.get("unit", "")
+    return axis(measurement, dim).unit
 
 
 def changed(measurement: Measurement, method: str, *arguments: Any) -> Measurement:
@@ -40,54 +56,79 @@ def changed(measurement: Measurement, method: str, *arguments: Any) -> Measureme
     return replace(measurement, data=data, errors=errors)  # type: ignore[arg-type]
 
 
-def position(dim: str, entries: ArrayLike, wanted: object) -> int:
-    """The place along ``dim`` that a user named by its number, or for a channel by its name."""
-    values = np.asarray(entries)
-    try:
-        index = int(str(wanted))
-    except ValueError:
-        if values.dtype.kind not in "UO":
-            raise InputError(
-                f"{option('select')} takes a position along {dim}, counted from 0 (-1 is the "
-                f"last), not {wanted!r}."
-            ) from None
-        labels = [str(value) for value in values]
-        return labels.index(choose(dim, str(wanted), labels))
-    if not -len(values) <= index < len(values):
-        raise InputError(
-            f"{dim} has {len(values)} entries, so there is no {index}. Select from 0 to "
-            f"{len(values) - 1}, or -1 for the last."
-        )
-    return index % len(values)
+def position(along: Axis, wanted: object, log: Log) -> int:
+    """The place that a user named: by its number from 0, or else by its value or its label."""
+    values, dim = np.asarray(along.values), along.name
+    whole = re.fullmatch(r"[-+]?\d+", str(wanted).strip())
+    if whole and -len(values) <= (place := int(whole[0])) < len(values):
+        place %= len(values)
+        # An echo's number is its place plus one, and its neighbour gives the same T2.
+        if dim != ECHO and int(whole[0]) in values.tolist() and values[place] != int(whole[0]):
+            by_value = (
+                option(PULSES, int(whole[0])) if dim == PULSES else selection(dim, float(whole[0]))
+            )
+            log.warn(
+                "selection-ambiguous",
+                f"{selection(dim, int(whole[0]))} keeps position {place}, counted from 0, where "
+                f"{dim} is {values[place]:g}. For the value {whole[0]}, give {by_value}.",
+            )
+    elif values.dtype.kind in "UO":
+        words = [str(value) for value in values]
+        place = words.index(choose(dim, str(wanted), words))
+    else:
+        place = _by_value(along, wanted)
+    log.note(f"position {place} of {dim} is selected ({describe({dim: values.tolist()[place]})}).")
+    return place
 
 
-def positions(measurement: Measurement, settings: Settings) -> dict[str, int]:
+def _by_value(along: Axis, wanted: object) -> int:
+    values = np.asarray(along.values, dtype=float)
+    parts = re.fullmatch(r"([-+]?[\d.]*\d\.?(?:[eE][-+]?\d+)?)\s*(\D*)", str(wanted).strip())
+    scale = (si_unit(parts[2]) if parts[2] else (along.unit, 1.0)) if parts else None
+    if parts and scale and scale[0] == along.unit and parts[1].count(".") < 2:
+        misses = np.abs(values - float(parts[1]) * scale[1])
+        if misses.min() <= 1e-4 * abs(values[misses.argmin()]):
+            return int(misses.argmin())
+    raise InputError(
+        f"{along.name} has {len(values)} entries ({some((f'{v:g}' for v in values), 6)} "
+        f"{along.unit}".rstrip()
+        + f"), and there is no {wanted}. Select one of those values, or a "
+        f"position from 0 to {len(values) - 1}, with -1 for the last."
+    )
+
+
+def positions(measurement: Measurement, settings: Settings, log: Log) -> dict[str, int]:
     """The place selected along each named axis, and the channel that the file calls its signal."""
     dims, metadata = names(measurement), measurement.metadata
     chosen = {
-        choose("axis", name, dims): wanted for name, wanted in (settings.select or {}).items()
+        choose("axis", name if name in dims else _known(name, dims), dims): wanted
+        for name, wanted in (settings.select or {}).items()
     }
-    spoken_for = CHANNEL in (*chosen, settings.rows) or metadata.get("alternating")
+    paired = metadata.get("alternating") or "reference_channel" in metadata
+    spoken_for = CHANNEL in (*chosen, settings.rows) or paired
     if CHANNEL in dims and "signal_channel" in metadata and not spoken_for:
-        labels = [str(label) for label in measurement.data[CHANNEL].values]
+        labels = [str(label) for label in axis(measurement, CHANNEL).values]
         chosen[CHANNEL] = labels.index(metadata["signal_channel"])
-    return {dim: position(dim, measurement.data[dim], wanted) for dim, wanted in chosen.items()}
+    return {dim: position(axis(measurement, dim), wanted, log) for dim, wanted in chosen.items()}
 
 
-def channel_weights(measurement: Measurement, log: Log) -> xr.DataArray | None:
+def _known(name: str, dims: list[str]) -> str:
+    return known if (known := known_dimension(name)) in dims else name
+
+
+def channel_weights(measurement: Measurement, log: Log) -> Floats | Complexes | None:
     """Factors that join two channels into one signal, if they are two halves of one."""
-    data = measurement.data
-    if data.sizes.get(CHANNEL) != 2:
+    data, metadata = measurement.data, measurement.metadata
+    if data.sizes.get(CHANNEL) != 2 or "reference_channel" in metadata:
         return None
     first, second = (str(name) for name in data[CHANNEL].values)
-    if measurement.metadata.get("alternating"):
+    if metadata.get("alternating"):
         log.note(f"the signal is the difference of channels {first} and {second}.")
-        return xr.DataArray([1.0, -1.0], dims=CHANNEL)
-    # SpecMan calls its two detector channels a and b. In a table those may be two samples.
-    pairs = (*_QUADRATURE_NAMES, *[("a", "b")] * (measurement.format.lower() == "specman"))
-    if data.dtype.kind != "c" and (first.lower(), second.lower()) in pairs:
+        return np.array([1.0, -1.0])
+    named = (first.lower(), second.lower()) in _QUADRATURE_NAMES
+    if data.dtype.kind != "c" and (named or metadata.get("quadrature")):
         log.note(f"channels {first} and {second} are the real and imaginary parts.")
-        return xr.DataArray([1, 1j], dims=CHANNEL)
+        return np.array([1, 1j])
     return None
 
 

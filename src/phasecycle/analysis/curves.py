@@ -12,19 +12,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phasecycle.analysis import series
-from phasecycle.analysis.points import Points, find_slices
-from phasecycle.analysis.settings import Log, Settings, about
+from phasecycle.analysis.plain import find_slices
+from phasecycle.analysis.points import Points
+from phasecycle.analysis.settings import Log, Progress, Settings, about, part_of
 from phasecycle.analysis.timing import agreed_experiment
 from phasecycle.arrays import Floats, frozen, phasor
 from phasecycle.errors import InputError
 from phasecycle.fitting.diagnostics import grows
 from phasecycle.fitting.phasing import find_phase
-from phasecycle.measurement import ECHO, TIME, TRANSIENT, Measurement
-from phasecycle.messages import CodedWarning
+from phasecycle.measurement import ECHO, PULSES, TIME, TRANSIENT, Data
+from phasecycle.messages import CodedWarning, option
+from phasecycle.readers.memory import is_one_source
 
 if TYPE_CHECKING:
     from phasecycle.experiment.loading import ExperimentLike
     from phasecycle.experiment.model import Experiment
+    from phasecycle.experiment.series import ExperimentSeries
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,7 +36,8 @@ class Curve(Points):
 
     Attributes:
         name: The file as it was named, or ``measurement``.
-        quantity: T2 or T1; T for a time constant that may be neither.
+        quantity: T2, T1 or T1rho; T for a time constant that may be none of them; spectrum if
+            the experiment senses a signal.
         axis: What the stored times were taken for: total, tau, spacing, recovery, or stored if
             that is not known.
         convention: That in words.
@@ -74,53 +78,96 @@ class Curves:
     notes: tuple[str, ...]
     simulated: bool
     files: tuple[Path, ...]
+    experiment: Experiment | ExperimentSeries | None = None
+
+
+class HoldsCurves:
+    """A result that can stand in for the data that it came from."""
+
+    def _held(self) -> Sequence[Curves]:
+        raise NotImplementedError
 
 
 def read_curves(
     source: Any, *, experiment: ExperimentLike | None = None, **keywords: Any
 ) -> Curves:
-    """Read, combine and phase one source or a list of them, with the keywords of ``analyze``."""
-    return find_curves(source, experiments_of(experiment), Settings.of(keywords))
+    """Read, combine and phase one source or a list of them, with the keywords of ``analyze``.
+
+    What ``analyze`` returned gives back the curves that it fitted.
+    """
+    sources = [source] if isinstance(source, HoldsCurves) else sources_in(source)
+    if not all(isinstance(each, HoldsCurves) for each in sources):
+        return find_curves(sources, loaded(experiment), Settings.of(keywords))
+    parts = [part for each in sources for part in each._held()]
+    return Curves(
+        curves=tuple(curve for part in parts for curve in part.curves),
+        warnings=tuple(dict.fromkeys(text for part in parts for text in part.warnings)),
+        notes=tuple(dict.fromkeys(text for part in parts for text in part.notes)),
+        simulated=any(part.simulated for part in parts),
+        files=tuple(path for part in parts for path in part.files),
+    )
 
 
-def experiments_of(experiment: ExperimentLike | None) -> tuple[Experiment, ...]:
-    """The members of the experiment that a caller gave, if any."""
+def loaded(experiment: ExperimentLike | None) -> Experiment | ExperimentSeries | None:
+    """The experiment that a caller gave, if any."""
     if experiment is None:
-        return ()
+        return None
     from phasecycle.experiment.loading import load_experiment
 
-    return load_experiment(experiment).members
+    return load_experiment(experiment)
 
 
-def find_curves(source: Any, given: Sequence[Experiment], settings: Settings) -> Curves:
-    """The work of :func:`read_curves`, with the settings checked."""
+def find_curves(
+    sources: Sequence[Any],
+    given: Experiment | ExperimentSeries | None,
+    settings: Settings,
+    *,
+    progress: Progress = lambda _: None,
+    in_series: bool = False,
+) -> Curves:
+    """The work of :func:`read_curves`. With ``in_series``, other m are analyzed too."""
+    from phasecycle.readers.registry import read
+
     members: list[series.Member] = []
-    whole = Log()
+    whole, recorded = Log(), None
     with _explained_by(members):
-        for item in sources_in(source):
-            members += series.split(name_of(item), _read(item, settings))
-        of_series = len({member.pulses for member in members}) > 1
-        chosen = series.identify(members, given, settings, whole)
-        several = len({member.pulses for member in chosen}) > 1
-        if of_series or several:
-            kept = {dim: k for dim, k in (settings.select or {}).items() if dim != series.PULSES}
-            settings = replace(settings, select=kept, pulses=None)
-        logs = [Log() for _ in chosen]
+        for item in sources:
+            data = read(item, columns=settings.columns)
+            members += series.split(name_of(item), data, settings)
+            recorded = recorded or data.experiment
+        chosen = series.identify(members, given.members if given else (), settings, whole)
+        several = len({member.pulses for member in chosen} - {None}) > 1
+        if several or len(chosen) < len(members) or len(settings.pulses or ()) > 1:
+            settings = series.without_pulses(settings)
+        logs = [Log(progress=part_of(progress, k, len(chosen))) for k in range(len(chosen))]
         curves = [
-            replace(curve, where={series.PULSES: member.pulses, **curve.where})
-            if several
-            else curve
+            replace(curve, where={PULSES: member.pulses, **curve.where}) if several else curve
             for member, log in zip(chosen, logs, strict=True)
             for curve in _curves_of(member, settings, log)
         ]
-    labels = [f"{series.PULSES} = {member.pulses}" if several else "" for member in chosen]
+    first = curves[0]
+    if (
+        first.pulses_from == series.FROM_NAME
+        and first.axis in ("tau", "spacing")
+        and not (several or in_series)
+    ):
+        whole.warn(
+            "pulses-from-name",
+            f"m = {first.pulses} is taken from the file's name alone, and T2 is in proportion to "
+            f"it. Confirm it with {option('pulses', first.pulses)}.",
+        )
+    labels = [f"{PULSES} = {member.pulses}" if several else "" for member in chosen]
     measurements = [member.measurement for member in chosen]
+    planned = given or recorded
     return Curves(
         curves=tuple(curves),
         warnings=(*whole.warnings, *merged([log.warnings for log in logs], labels)),
         notes=(*whole.notes, *merged([log.notes for log in logs], labels)),
         simulated=any(measurement.simulated for measurement in measurements),
         files=tuple(dict.fromkeys(path for each in measurements for path in each.files)),
+        experiment=planned
+        if several and planned and len(planned.members) > 1
+        else first.experiment,
     )
 
 
@@ -138,27 +185,24 @@ def merged(lists: Sequence[Iterable[Any]], labels: Sequence[str]) -> tuple[Any, 
 
 def sources_in(source: Any) -> list[Any]:
     """The sources in a list of them. Arrays in a tuple or list are the columns of one source."""
-    if isinstance(source, Iterator):
+    if (
+        isinstance(source, Iterable)
+        and not isinstance(source, list | tuple)
+        and not is_one_source(source)
+    ):
         source = list(source)
-    if not isinstance(source, list | tuple):
+    if is_one_source(source) or not isinstance(source, list | tuple):
         return [source]
     if not source:
         raise InputError("there is nothing to analyze. Name a file, or give times and a signal.")
-    return [source] if _is_column(source[0]) else list(source)
-
-
-def _is_column(item: Any) -> bool:
-    if isinstance(item, list | tuple | range):
-        return not len(item) or np.isscalar(item[0])
-    # A DataArray with a coordinate is a whole source.
-    return getattr(item, "ndim", None) == 1 and not getattr(item, "coords", None)
+    return list(source)
 
 
 def name_of(source: Any) -> str:
     """What to call a source: its file, or ``measurement``."""
     if isinstance(source, str | PathLike):
         return str(source)
-    files = source.files if isinstance(source, Measurement) else ()
+    files = source.files if isinstance(source, Data) else ()
     return str(files[0]) if files else "measurement"
 
 
@@ -173,14 +217,6 @@ def _explained_by(members: list[series.Member]) -> Iterator[None]:
         raise InputError(f"{error}{told}") from None
 
 
-def _read(source: Any, settings: Settings) -> Measurement:
-    if isinstance(source, Measurement):
-        return source
-    from phasecycle.readers.registry import read
-
-    return read(source, columns=settings.columns)
-
-
 def _curves_of(member: series.Member, settings: Settings, log: Log) -> list[Curve]:
     measurement = member.measurement
     log.warnings += measurement.warnings  # type: ignore[arg-type]
@@ -188,24 +224,39 @@ def _curves_of(member: series.Member, settings: Settings, log: Log) -> list[Curv
         from phasecycle.pathways.checking import table_warnings
 
         log.warnings += table_warnings(experiment.design)  # type: ignore[arg-type]
-    if member.pulses and not settings.pulses:
+    has_echoes = any(axis.name == ECHO for axis in measurement.axes)
+    # A name may say how many echoes there are, but not that they form a train.
+    if (
+        member.pulses
+        and not settings.pulses
+        and not (has_echoes and member.pulses_from == series.FROM_NAME)
+    ):
         settings = replace(settings, pulses=(member.pulses,))
     slices = find_slices(measurement, experiment, settings, log)
     timing, sweep, first = slices.timing, slices.sweep, slices.points[0]
-    quantity = "T1" if timing.axis == "recovery" else "T2"
+    quantity = measurement.metadata.get("quantity") or ("T1" if timing.axis == "recovery" else "T2")
+    if experiment and experiment.is_spectrum:
+        quantity = "spectrum"
     # An unexplained signal that grows may well be a recovery.
-    if timing.axis == "stored" and (sweep == TRANSIENT or grows(first.time_s, first.signal)):
+    elif timing.axis == "stored" and (sweep == TRANSIENT or grows(first.time_s, first.signal)):
         quantity = "T"
-    precessing = sweep == TRANSIENT and first.signal.imag.any() and settings.phase_deg is None
-    if precessing:
-        log.note("the magnitude of the transient itself is fitted.")
+    magnitude = settings.magnitude
+    if magnitude is None and sweep == TRANSIENT and first.signal.imag.any():
+        if magnitude := settings.phase_deg is None:
+            log.note("the magnitude of the transient itself is fitted.")
+    elif magnitude is None and measurement.metadata.get("magnitude"):
+        magnitude = all(np.all(points.signal == np.abs(points.signal)) for points in slices.points)
+    elif magnitude and not first.signal.imag.any() and np.any(first.signal.real < 0):
+        raise InputError(f"magnitudes cannot be negative. Remove {option('magnitude', True)}.")
     listed_echoes = sweep == ECHO or (sweep == TIME and "echo_time_s" in measurement.metadata)
 
     def curve(points: Points) -> Curve:
-        phase = 0.0 if precessing else settings.phase_deg
+        phase = 0.0 if magnitude or points.level_error is not None else settings.phase_deg
+        if phase is None and quantity == "spectrum":
+            phase = float(np.angle(points.signal.sum(), deg=True))
         if phase is None:
-            phase = find_phase(points.time_s, points.signal, rising=quantity != "T2")
-        changed = {"signal": frozen(points.signal * phasor(-phase)), "magnitude": precessing}
+            phase = find_phase(points.time_s, points.signal, rising=quantity in ("T1", "T"))
+        changed = {"signal": frozen(points.signal * phasor(-phase)), "magnitude": bool(magnitude)}
         numbered = points.echo is not None and len(np.unique(points.echo)) > 1
         return Curve(
             **vars(points) | changed,

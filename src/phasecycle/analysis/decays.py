@@ -1,5 +1,6 @@
 """Fit a curve, and compare it with the same rows without the cycle."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,12 +8,16 @@ import numpy as np
 from phasecycle.analysis.curves import Curve
 from phasecycle.analysis.results import Decay, Uncycled
 from phasecycle.analysis.settings import Settings, selection
-from phasecycle.analysis.trains import ONE_SPACING, Echoes, fit_trains, several_spacings
+from phasecycle.analysis.trains import echo_numbers
 from phasecycle.arrays import Floats, frozen, phasor
 from phasecycle.errors import InputError
-from phasecycle.fitting.decay import Fit, fit_decay
-from phasecycle.fitting.phasing import drift_warnings
-from phasecycle.messages import option
+from phasecycle.fitting.decay import Fit, fit_decay, refit
+from phasecycle.fitting.phasing import drift_warnings, find_phase
+from phasecycle.fitting.trains import Echoes, fit_trains, several_spacings
+from phasecycle.messages import CodedWarning, option, warning_codes
+from phasecycle.units import format_estimate, format_percent, format_time
+
+_MATERIAL = 0.03  # of T
 
 
 def fit_curve(curve: Curve, settings: Settings) -> Decay:
@@ -21,21 +26,26 @@ def fit_curve(curve: Curve, settings: Settings) -> Decay:
         return fit_jointly([curve], settings)
     fit, errors = _fit(curve, curve.values, curve.variance, settings)
     fitted = fit.curve(curve.time_s)
-    warnings = [*fit.warnings, *([ONE_SPACING] if curve.along_train else [])]
-    if not curve.magnitude:
+    warnings = [*fit.warnings, *_level_warnings(curve, fit)]
+    if not curve.magnitude and fit.found_decay:
         error = fit.stderr_s / fit.time_constant_s
         warnings += drift_warnings(curve.time_s, curve.signal, fitted, error)
+    windows = _by_window(curve, fit)
+    if "window-dependent" not in warning_codes(curve.warnings):
+        warnings += _window_warnings(curve, fit, windows)
     return Decay(
         where=curve.where,
         time_s=curve.time_s,
         signal=curve.signal,
-        values=curve.values,
+        values=fit.signal,
         errors=None if errors is None else frozen(errors),
         fitted=frozen(fitted),
         phase_deg=curve.phase_deg,
         fit=fit,
         warnings=tuple(warnings),
         uncycled=_without_cycle(curve, settings),
+        _windows=windows,
+        _dwell_s=curve.dwell_s,
         pulses=curve.pulses,
         experiment=curve.experiment,
     )
@@ -43,12 +53,13 @@ def fit_curve(curve: Curve, settings: Settings) -> Decay:
 
 def fit_jointly(curves: Sequence[Curve], settings: Settings) -> Decay:
     """Fit T2 and the loss per pulse to trains."""
-    if settings.model != "mono":
+    if settings.model != Settings.model or not isinstance(settings.offset, bool):
         raise InputError(
-            f"trains at several spacings are fitted with one exponential. Leave {option('model')} "
-            f"out, or choose one train with {selection('time', 0)}."
+            "trains at several spacings are fitted with one exponential. Leave out "
+            f"{option('model')} and any fixed offset, or choose one train with "
+            f"{selection('time', 0)}."
         )
-    trains = [Echoes(c.time_s, _echo_numbers(c), c.values, c.errors) for c in curves]
+    trains = [Echoes(c.time_s, echo_numbers(c), c.values, c.errors) for c in curves]
     fit = fit_trains(trains, offset=settings.offset)
     errors = [train.errors for train in trains if train.errors is not None]
     signal, first = frozen(np.concatenate([curve.signal for curve in curves])), curves[0]
@@ -68,22 +79,79 @@ def fit_jointly(curves: Sequence[Curve], settings: Settings) -> Decay:
     )
 
 
-def _echo_numbers(points: Curve) -> Floats:
-    """The file's own numbers, or those of a plain list of every echo."""
-    if points.echo is not None:
-        return points.echo
-    steps = np.diff(points.time_s)
-    if len(steps) < 2 or steps.min() <= 0 or np.ptp(steps) > 0.05 * steps.mean():
-        raise InputError(
-            "a joint fit needs echo trains, and one file's times are not evenly spaced and rising."
+def same_fit(decay: Decay, curves: Sequence[Curve], signals: Sequence[Floats]) -> Fit:
+    """The fit of ``decay``, made to ``signals`` that start near 1 and fall to 0, one a curve."""
+    fit = decay.fit
+    if decay.echo is not None:
+        pairs = zip(curves, signals, strict=True)
+        trains = [
+            Echoes(c.time_s, echo_numbers(c), _scaled_like(c.values - fit.offset, y), c.errors)
+            for c, y in pairs
+        ]
+        return fit_trains(trains, offset=fit.offset_fitted)
+    scaled = _scaled_like(decay.fitted - fit.offset, signals[0]) + fit.offset
+    return refit(fit, np.abs(scaled) if curves[0].magnitude else scaled, fit.errors)
+
+
+def _scaled_like(data: Floats, signal: Floats) -> Floats:
+    return signal * (data @ signal) / (signal @ signal or 1.0)
+
+
+def _by_window(curve: Curve, fit: Fit) -> dict[int, Fit]:
+    """The same fit over windows of other lengths, by their numbers of samples."""
+    if curve.windows is None or curve.quantity != "T2" or not fit.found_decay:
+        return {}
+    fits = {curve.window_samples[0]: fit}
+    for samples, signal in zip(curve.window_samples[1:], curve.windows, strict=True):
+        if np.isfinite(signal).all():
+            phased = signal * phasor(-find_phase(curve.time_s, signal))
+            values = np.abs(signal) if curve.magnitude else phased.real
+            fits[samples] = refit(fit, _scaled_like(curve.values, values), fit.errors)
+    return dict(sorted(fits.items()))
+
+
+def _window_warnings(curve: Curve, fit: Fit, windows: dict[int, Fit]) -> list[CodedWarning]:
+    def excess(other: Fit) -> float:
+        allowed = max(3.5 * fit.stderr_s, 3.5 * other.stderr_s, _MATERIAL * fit.time_constant_s)
+        return abs(other.time_constant_s - fit.time_constant_s) / allowed
+
+    if not any(other.found_decay and excess(other) > 1 for other in windows.values()):
+        return []
+    listed = ", ".join(
+        f"{format_estimate(each.time_constant_s, each.stderr_s)} over "
+        + (
+            format_time(samples * curve.dwell_s, digits=3)
+            if curve.dwell_s
+            else f"{samples} samples"
         )
-    numbers = points.time_s / steps.mean()
-    if numbers[0] < 0.5:
-        raise InputError(
-            "a train's times count from the excitation, so its first echo cannot be at zero. "
-            "Write each echo's total time."
+        for samples, each in windows.items()
+        if each.found_decay
+    )
+    return [
+        CodedWarning(
+            "windows-disagree",
+            f"T2 depends on the window: {listed}. A short one weights the spins far from "
+            "resonance, whose pulses are poor, so trust the longest that holds no other echo. A "
+            f"sample of several species does this too. Choose with {option('window')}.",
         )
-    return numbers
+    ]
+
+
+def _level_warnings(curve: Curve, fit: Fit) -> list[CodedWarning]:
+    """Calibration points have noise too, which a fit with fixed ends takes no account of."""
+    if not (error := curve.level_error) or not fit.found_decay:
+        return []
+    moved = (fit.signal / (1 + error), (fit.signal - error) / (1 - error))
+    shifts = [refit(fit, v, fit.errors).time_constant_s - fit.time_constant_s for v in moved]
+    if (extra := math.hypot(*shifts)) < fit.stderr_s / 2:
+        return []
+    return [
+        CodedWarning(
+            "calibration-noise",
+            "the error bar leaves out the noise of the calibration points, which moves T by about "
+            f"{format_percent(extra / fit.time_constant_s)}. Add that, or leave them out.",
+        )
+    ]
 
 
 def _fit(
@@ -91,9 +159,18 @@ def _fit(
 ) -> tuple[Fit, Floats | None]:
     """The fit, and the errors that weighted it."""
 
+    offset, initial = settings.offset, None
+    if points.level_error is not None:
+        # A recovery ends in the other state, and an echo midway between the two.
+        final = 0.0 if points.quantity == "T1" else 0.5
+        offset, initial = final if isinstance(offset, bool) else offset, 1.0
+
     def fit_with(errors: Floats | None) -> tuple[Fit, Floats | None]:
-        model, offset = settings.model, settings.offset
-        return fit_decay(points.time_s, values, model=model, offset=offset, errors=errors), errors
+        chosen = {"model": settings.model, "offset": offset, "initial": initial}
+        magnitude = points.magnitude and values.min(initial=0) >= 0
+        return fit_decay(
+            points.time_s, values, errors=errors, magnitude=magnitude, **chosen
+        ), errors
 
     if variance is None:
         return fit_with(None)
@@ -107,7 +184,7 @@ def _fit(
         smooth = powers @ np.linalg.lstsq(powers / errors[:, None], errors)[0]
         return fit_with(np.sqrt(np.maximum(smooth, variance.min())))
     if points.relative:
-        return fit_with(errors * (np.sqrt(np.mean(((values - curve) / errors) ** 2)) or 1.0))
+        return fit_with(errors * (np.sqrt(np.mean((fit.residuals / errors) ** 2)) or 1.0))
     return fit, errors
 
 

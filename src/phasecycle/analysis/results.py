@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,21 +14,25 @@ import numpy as np
 
 from phasecycle.analysis import saving
 from phasecycle.analysis.axes import describe
+from phasecycle.analysis.curves import Curve, Curves, HoldsCurves, merged
 from phasecycle.analysis.settings import about, selection
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.errors import InputError
 from phasecycle.files import PathLike, to_json, write_text
-from phasecycle.fitting.decay import Fit, fit_decay
-from phasecycle.fitting.models import FORMULAS
-from phasecycle.messages import warning_record
+from phasecycle.fitting.decay import Fit, compare_models
+from phasecycle.fitting.text import with_error
+from phasecycle.measurement import PULSES
+from phasecycle.messages import option, warning_record
 from phasecycle.result import Result
-from phasecycle.units import format_estimate
+from phasecycle.units import format_estimate, format_time
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
     from phasecycle.experiment.model import Experiment
+    from phasecycle.experiment.series import ExperimentSeries
+    from phasecycle.fitting.scaling import Scaling
 
 _TEXTS = ("file", "slice", "quantity", "model", "convention", "source", "warnings", "error")
 _TEXTS += ("sequence", "cycle")
@@ -38,8 +42,12 @@ _NUMBERS = (
     *("loss_per_pulse", "loss_stderr", "uncycled_time_constant_s", "uncycled_stderr_s"),
     "kept_share",
 )
+_OF_A_FIT = (
+    *("model", "formula", "interval_s", "amplitude", "offset", "stretch_stderr", "uncycled"),
+    *("fast_time_constant_s", "fast_stderr_s", "fast_amplitude", "loss_per_pulse", "loss_stderr"),
+)
 # New columns go last, since scripts may count them.
-_COLUMNS = (*_TEXTS[:4], *_NUMBERS, *_TEXTS[4:], "pulses")
+_COLUMNS = (*_TEXTS[:4], *_NUMBERS, *_TEXTS[4:], "pulses", "predicted_bias", "found_decay")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -92,7 +100,7 @@ class Decay:
         where: The value of each extra axis for this slice; empty if there are none.
         time_s: The times that were fitted.
         signal: The combined signal, rotated by −``phase_deg``.
-        values: What was fitted: its real part or, for a lone FID, its magnitude.
+        values: What was fitted: its real part, or its magnitude with any lost sign restored.
         errors: Its standard errors, if they weighted the fit.
         fitted: The model at each point.
         echo: For a joint fit of trains, the number of each echo.
@@ -100,6 +108,8 @@ class Decay:
         warnings: Those about this slice, the fit's included.
         pulses: m, if it is known.
         experiment: The experiment at that m, if it is known.
+        predicted_bias: By what share the same fit of a simulation exceeds the true T2. None
+            unless the experiment states the sample and the pulse errors.
     """
 
     where: Mapping[str, Any]
@@ -115,6 +125,22 @@ class Decay:
     uncycled: Uncycled | None = None
     pulses: int | None = None
     experiment: Experiment | None = field(default=None, repr=False)
+    predicted_bias: float | None = None
+    _windows: Mapping[int, Fit] = field(default_factory=dict, repr=False)
+    _dwell_s: float | None = field(default=None, repr=False)
+
+    @property
+    def windows(self) -> list[dict[str, Any]]:
+        """For stored transients, the same fit over windows of several lengths."""
+        return [
+            {
+                "samples": samples,
+                "window_s": self._dwell_s and samples * self._dwell_s,
+                "time_constant_s": fit.time_constant_s,
+                "stderr_s": fit.stderr_s,
+            }
+            for samples, fit in self._windows.items()
+        ]
 
     @property
     def label(self) -> str:
@@ -124,25 +150,15 @@ class Decay:
     @cached_property
     def comparison(self) -> tuple[Fit, ...]:
         """Each model that these points allow, the one with the least ``aicc`` first."""
-        if self.echo is not None:
-            return (self.fit,)
-        offset = self.fit.formula.endswith("+ c")
-        fits = [self.fit]
-        for model in (model for model in FORMULAS if model != self.fit.model):
-            try:
-                fit = fit_decay(
-                    self.time_s, self.values, model=model, offset=offset, errors=self.errors
-                )
-            except InputError:  # too few points, or negative times
-                continue
-            fits.append(fit)
-        return tuple(sorted(fits, key=lambda fit: fit.aicc))
+        return compare_models(self.fit)
 
     def to_dict(self, *, compare: bool = False) -> dict[str, Any]:
         """The result as JSON values."""
         values = self.fit.to_dict() | {
             "where": dict(self.where),
             "pulses": self.pulses,
+            "predicted_bias": self.predicted_bias,
+            "windows": self.windows,
             "points": len(self.time_s),
             "phase_deg": self.phase_deg,
             "uncycled": self.uncycled.to_dict() if self.uncycled else None,
@@ -156,7 +172,7 @@ class Decay:
         return values
 
 
-class _Tabulated(Result):
+class _Tabulated(Result, HoldsCurves):
     """What one analysis and several have in common: their tables, in memory and in files."""
 
     @abstractmethod
@@ -168,10 +184,12 @@ class _Tabulated(Result):
         """The analyses, and the message for each source that failed."""
 
     def save(self, path: PathLike, *, compare: bool = False, overwrite: bool = False) -> Path:
-        """Write the fitted values to a ``.csv``, ``.json`` or ``.nc`` file."""
+        """Write the fitted values, or a spectrum, to a ``.csv``, ``.json`` or ``.nc`` file."""
         if saving.output_format(path) == ".json":
             text = to_json(self.to_dict(compare=compare), indent=1)
             return write_text(path, text + "\n", overwrite=overwrite)
+        if any(result._spectra for result in self._parts()[0]):
+            return self.save_data(path, overwrite=overwrite)
         return self._save("result", self._fits(), path, overwrite)
 
     def save_data(self, path: PathLike, *, overwrite: bool = False) -> Path:
@@ -179,8 +197,13 @@ class _Tabulated(Result):
         return self._save("data", self._points(), path, overwrite)
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A line for each fit, in SI units. Columns that nothing fills are left out."""
-        table = saving.as_dataset(self._fits(), "entry").to_dataframe().reset_index(drop=True)
+        """A line for each fit, or for each point of a spectrum, in SI units."""
+        spectra = any(result._spectra for result in self._parts()[0])
+        table = (
+            saving.as_dataset(self._points() if spectra else self._fits(), "entry")
+            .to_dataframe()
+            .reset_index(drop=True)
+        )
         return table.loc[:, (table.notna() & table.ne("")).any()]
 
     def to_xarray(self) -> xr.Dataset:
@@ -190,6 +213,9 @@ class _Tabulated(Result):
             for name, values in self._points().items()
         }
         return saving.as_dataset(self._fits(), "entry").merge(saving.as_dataset(points, "point"))
+
+    def _held(self) -> Sequence[Curves]:
+        return [result._found for result in self._parts()[0]]
 
     def _save(self, kind: str, columns: saving.Columns, path: PathLike, overwrite: bool) -> Path:
         records = [result.to_dict() for result in self._parts()[0]]
@@ -207,16 +233,16 @@ class _Tabulated(Result):
         parts: list[dict[str, Any]] = [
             {
                 "file": result.name if len(results) > 1 else None,
-                "slice": decay.label or None,
-                "echo": decay.echo,
+                "slice": describe(decay.where) or None,
+                "echo": decay.echo if isinstance(decay, Decay) else None,
                 "time_s": decay.time_s,
                 "real": decay.signal.real,
                 "imag": decay.signal.imag,
                 "error": decay.errors,
-                "fit": decay.fitted,
+                "fit": decay.fitted if isinstance(decay, Decay) else None,
             }
             for result in results
-            for decay in result.decays
+            for decay in result.decays or result._spectra
         ]
         columns: saving.Columns = {}
         for name in parts[0] if parts else ():
@@ -230,6 +256,51 @@ class _Tabulated(Result):
         return columns
 
 
+def outcome(quantity: str, fit: Fit) -> str:
+    """``T2 = 3.85 ± 0.08 µs``, or that there is no decay."""
+    if not fit.found_decay:
+        return f"no decay found, so there is no {quantity}"
+    return f"{quantity} = {format_estimate(fit.time_constant_s, fit.stderr_s)}"
+
+
+def exponents(scaling: Scaling | None) -> list[str]:
+    """A line with γ and its interval for each series."""
+    lines = []
+    for series in scaling.series if scaling else ():
+        low, high = series.interval
+        interval = f"{low:.3f} to {high:.3f}" if math.isfinite(high) else "unknown"
+        text = f"T2 ∝ m^γ with γ = {with_error(series.exponent, series.stderr)}"
+        lines.append(
+            about(series.label if series.group else "", f"{text} (95 % interval {interval})")
+        )
+    return lines
+
+
+def _spacings(curve: Curve) -> Floats:
+    return curve.time_s / (curve.pulses or 1)
+
+
+def _spectrum_words(curve: Curve) -> str:
+    spacing = _spacings(curve)
+    return (
+        f"a cycled spectrum of {len(spacing)} points, at pulse spacings from "
+        f"{format_time(spacing.min())} to {format_time(spacing.max())}, lowest at "
+        f"{format_time(spacing[np.argmin(curve.values)])}"
+    )
+
+
+def _spectrum_record(curve: Curve) -> dict[str, Any]:
+    return {
+        "where": dict(curve.where),
+        "pulses": curve.pulses,
+        "points": len(curve.time_s),
+        "phase_deg": curve.phase_deg,
+        "spacing_s": _spacings(curve).tolist(),
+        "signal": curve.values.tolist(),
+        "errors": None if curve.errors is None else curve.errors.tolist(),
+    }
+
+
 def _cell(name: str, value: Any) -> Any:
     return value if value is not None else "" if name in _TEXTS else math.nan
 
@@ -238,6 +309,7 @@ def _line(result: Analysis, decay: Decay) -> dict[str, Any]:
     line = decay.to_dict() | {
         "file": result.name,
         "slice": decay.label,
+        "found_decay": int(decay.fit.found_decay),
         "quantity": result.quantity,
         "interval_low_s": decay.fit.interval_s[0],
         "interval_high_s": decay.fit.interval_s[1],
@@ -260,14 +332,17 @@ class Analysis(_Tabulated):
 
     Attributes:
         name: The file as it was named, or ``measurement``.
-        quantity: T2 or T1; T for a time constant that may be neither.
-        axis: What the stored times were taken for: total, tau, recovery, or stored if unknown.
+        quantity: T2, T1 or T1rho; T for a time constant that may be none of them; spectrum for
+            a sensing experiment, to which nothing is fitted.
+        axis: What the stored times were taken for: total, tau, spacing, recovery, or stored if
+            that is not known.
         convention: That in words.
         decays: One for each slice. Most files have one, whose values are also properties here.
         warnings: Every reason to distrust the result.
         notes: What was done to the data.
         checksums: The SHA-256 of each file that was read.
         settings: The arguments of the analysis.
+        scaling: For a series, the power law T2 ∝ m^γ.
     """
 
     name: str
@@ -280,16 +355,34 @@ class Analysis(_Tabulated):
     simulated: bool
     checksums: Mapping[str, str] = field(repr=False)
     settings: Mapping[str, Any] = field(repr=False)
-    experiment: Experiment | None = field(repr=False)
+    experiment: Experiment | ExperimentSeries | None = field(repr=False)
+    scaling: Scaling | None = field(default=None, repr=False)
+    _found: Curves = field(repr=False)
+
+    @property
+    def _spectra(self) -> tuple[Curve, ...]:
+        return () if self.decays else self._found.curves
+
+    @property
+    def pulses_from(self) -> str | None:
+        """In words, where the number of pulses came from."""
+        sources = dict.fromkeys(curve.pulses_from for curve in self._found.curves)
+        return " and ".join(filter(None, sources)) or None
 
     @property
     def decay(self) -> Decay:
         """The only decay."""
+        if not self.decays:
+            raise InputError(
+                "the experiment senses a signal, so no T2 was fitted. Its spectrum is in "
+                ".to_dataframe(). For a decay, set spectrum = false in [sweep]."
+            )
         if len(self.decays) > 1:
-            axis = next(iter(self.decays[0].where))
+            axis, value = next(iter(self.decays[0].where.items()))
+            remedy = option(axis, value) if axis == PULSES else selection(axis, 0)
             raise InputError(
                 f"there are {len(self.decays)} slices, each with its own fit. Go through .decays, "
-                f"or choose one with {selection(axis, 0)}."
+                f"or choose one with {remedy}."
             )
         return self.decays[0]
 
@@ -318,28 +411,40 @@ class Analysis(_Tabulated):
         """The exponent b; 1 unless the model is stretched."""
         return self.fit.stretch
 
+    @property
+    def predicted_bias(self) -> float | None:
+        """By what share imperfect pulses have lengthened T2, if that could be simulated."""
+        return self.decay.predicted_bias
+
     def warnings_of(self, decay: Decay) -> list[str]:
         """The warnings of the whole file and of one slice, but not those of other slices."""
-        others = tuple(f"{other.label}: " for other in self.decays if other is not decay)
+        labels = {describe(dict(list(d.where.items())[:k])) for d in self.decays for k in (1, None)}
+        own = {decay.label, describe(dict(list(decay.where.items())[:1]))}
+        others = tuple(f"{label}: " for label in labels - own)
         return [warning for warning in self.warnings if not warning.startswith(others)]
 
     def __str__(self) -> str:
-        return "\n".join(
-            f"{decay.label}{': ' if decay.where else ''}{self.quantity} = "
-            f"{format_estimate(decay.fit.time_constant_s, decay.fit.stderr_s)}"
-            f"{', from simulated data' if self.simulated else ''}"
-            for decay in self.decays
-        )
+        lines = [about(decay.label, outcome(self.quantity, decay.fit)) for decay in self.decays]
+        lines += [about(describe(c.where), _spectrum_words(c)) for c in self._spectra]
+        origin = ", from simulated data" if self.simulated else ""
+        return "\n".join([*(line + origin for line in lines), *exponents(self.scaling)])
 
     def to_dict(self, *, compare: bool = False) -> dict[str, Any]:
         """The result as JSON values. With several slices, the fits are under ``slices``."""
         fits = [decay.to_dict(compare=compare) for decay in self.decays]
-        blank = dict.fromkeys(("time_constant_s", "stderr_s", "stretch"))
+        values: dict[str, Any] = dict.fromkeys(
+            ("time_constant_s", "stderr_s", "stretch", "predicted_bias")
+        )
+        if spectra := [_spectrum_record(curve) for curve in self._spectra]:
+            values = dict.fromkeys(_OF_A_FIT) | values
+        parts = fits or spectra
         return {
             **saving.stamp("result"),
             "file": self.name,
             "quantity": self.quantity,
-            **(fits[0] if len(fits) == 1 else blank | {"slices": fits}),
+            **values | (parts[0] if len(parts) == 1 else {"slices": parts}),
+            "pulses_from": self.pulses_from,
+            "scaling": self.scaling.to_dict() if self.scaling else None,
             "axis": self.axis,
             "convention": self.convention,
             "simulated": self.simulated,
@@ -356,10 +461,18 @@ class Analysis(_Tabulated):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analyses(_Tabulated):
-    """The result of ``analyze_each``: what succeeded, and the message for each file that failed."""
+    """The result of ``analyze_each``.
+
+    Attributes:
+        results: The analysis of each source that succeeded.
+        failures: The message for each that failed.
+        scaling: If the sources form a series over m, the power law T2 ∝ m^γ.
+    """
 
     results: tuple[Analysis, ...]
     failures: Mapping[str, str]
+    scaling: Scaling | None = field(default=None, repr=False)
+    _series_warnings: tuple[str, ...] = field(default=(), repr=False)
 
     def to_dict(self, *, compare: bool = False) -> dict[str, Any]:
         """The results as JSON values."""
@@ -367,18 +480,20 @@ class Analyses(_Tabulated):
             **saving.stamp("result"),
             "results": [result.to_dict(compare=compare) for result in self.results],
             "failures": [{"file": name, "error": text} for name, text in self.failures.items()],
+            "scaling": self.scaling.to_dict() if self.scaling else None,
+            **warning_record(self.warnings),
         }
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Those of every result, each led by its file."""
-        return tuple(about(r.name, warning) for r in self.results for warning in r.warnings)
+        """Those of every result, led by its file unless all have it, and those of the series."""
+        each = merged([r.warnings for r in self.results], [r.name for r in self.results])
+        return (*each, *self._series_warnings)
 
     def __str__(self) -> str:
         lines = [f"{r.name}: {line}" for r in self.results for line in str(r).splitlines()]
-        return "\n".join(
-            [*lines, *(f"{name}: failed: {why}" for name, why in self.failures.items())]
-        )
+        lines += [f"{name}: failed: {why}" for name, why in self.failures.items()]
+        return "\n".join([*lines, *exponents(self.scaling)])
 
     def _parts(self) -> tuple[tuple[Analysis, ...], Mapping[str, str]]:
         return self.results, self.failures

@@ -6,14 +6,16 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from phasecycle.files import PathLike, atomic_path, csv_text, known_suffix, to_json, write_text
 from phasecycle.readers.generic.saved import FORMAT_VERSION
 from phasecycle.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SUFFIXES = (".csv", ".json", ".nc")
 _PROVENANCE = ("file", "axis", "convention", "simulated", "warnings", "sha256", "settings")
@@ -32,8 +34,10 @@ def stamp(kind: str) -> dict[str, Any]:
     return {"format": f"phasecycle-{kind}", "version": FORMAT_VERSION, "phasecycle": __version__}
 
 
-def as_dataset(columns: Columns, dim: str) -> xr.Dataset:
+def as_dataset(columns: Columns, dim: str) -> "xr.Dataset":
     """The columns as variables along ``dim``."""
+    import xarray as xr
+
     return xr.Dataset(
         {
             name: (dim, np.array(values), {"units": "s"} if name.endswith("_s") else {})

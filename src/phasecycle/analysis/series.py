@@ -2,34 +2,24 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from phasecycle.analysis import axes
 from phasecycle.analysis.settings import Log, Settings
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import Measurement
+from phasecycle.measurement import PULSES, Axis, Data, Measurement
 from phasecycle.messages import option
-from phasecycle.sequences import MAX_PULSES
+from phasecycle.readers.axes import known_dimension, pulses_in_name
 
 if TYPE_CHECKING:
     from phasecycle.experiment.model import Experiment
 
-PULSES = "pulses"
 FROM_NAME = "the file name"
-
-_EDGE = r"(?<![a-z\d])"
-_END = r"(?![\da-z]|[.,p]\d)"
-# XY8-4 is four blocks of eight pulses.
-_BLOCKS = re.compile(rf"{_EDGE}xy-?(4|8|16)[-_]n?[-_]?(\d{{1,4}}){_END}")
-_COUNTS = (
-    re.compile(rf"{_EDGE}(?:n|m|np|npulses|pulses)[-_=]?(\d{{1,5}}){_END}"),
-    re.compile(rf"{_EDGE}(\d{{1,5}})[-_]?pulses?(?![a-z])"),
-    re.compile(rf"{_EDGE}(?:cpmg|cp|udd|pdd|kdd)[-_]?([1-9]\d{{0,3}}){_END}"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,34 +33,28 @@ class Member:
     experiment: Experiment | None = None
 
 
-def pulses_in_name(name: str) -> int | None:
-    """The m in a file name such as ``nv_N16.dat``, ``cpmg16.csv`` or ``xy8-2.csv``."""
-    stem = PurePath(name).name.lower()
-    if blocks := _BLOCKS.search(stem):
-        found = {int(blocks[1]) * int(blocks[2])}
-    else:
-        each = ({int(number) for number in pattern.findall(stem)} for pattern in _COUNTS)
-        found = next(filter(None, each), set())
-    return m if len(found) == 1 and 1 <= (m := found.pop()) <= MAX_PULSES else None
+def split(name: str, data: Data, settings: Settings) -> list[Member]:
+    """One member for each m that the data hold, or that is listed for an axis of theirs."""
+    members = data.members
+    if len(members) == 1 and len(listed := settings.pulses or ()) > 1:
+        spare = [a for a in members[0].axes[:-1] if len(a.values) == len(listed)]
+        if len(spare) == 1:
+            return [Member(name, members[0].at({spare[0].name: k})) for k in range(len(listed))]
+    source = "the file" if members[0] is data else "the column pulses"
+    if len({member.files for member in members}) > 1:
+        source = "the file names"
+    counts = [member.metadata.get(PULSES) for member in members]
+    return [Member(name, one, m, m and source) for one, m in zip(members, counts, strict=True)]
 
 
-def split(name: str, measurement: Measurement) -> list[Member]:
-    """One member for each m that the data hold."""
-    members = []
-    for part in getattr(measurement, "members", (measurement,)):
-        if PULSES not in part.data.dims:
-            stated = part.metadata.get(PULSES)
-            source = "the file" if part is measurement else "the column pulses"
-            members.append(Member(name, part, stated, source if stated else None))
-            continue
-        counts = part.data[PULSES].values
-        if counts.dtype.kind not in "fiu" or not all(m % 1 == 0 and m >= 1 for m in counts):
-            members.append(Member(name, part))
-            continue
-        for place, m in enumerate(counts):
-            one = axes.changed(part, "isel", {PULSES: place})
-            members.append(Member(name, one, int(m), "the column pulses"))
-    return members
+def _means_pulses(name: str) -> bool:
+    return name == "m" or known_dimension(name) == PULSES
+
+
+def without_pulses(settings: Settings) -> Settings:
+    """The settings for each member of a series, once the members have been selected."""
+    kept = {k: v for k, v in (settings.select or {}).items() if not _means_pulses(k)}
+    return replace(settings, select=kept, pulses=None)
 
 
 def identify(
@@ -88,6 +72,15 @@ def identify(
             replace(member, pulses=m, pulses_from=option("pulses"))
             for member, m in zip(members, stated, strict=True)
         ]
+    elif (
+        settings.m
+        and len(found := {m.pulses for m in members} - {None, settings.m}) == len(members) == 1
+    ):
+        log.warn(
+            "pulses-differ",
+            f"{option('pulses', settings.m)} overrides the file, which states m = {found.pop()}.",
+        )
+        members = [replace(members[0], pulses=None)]
     members = [_identified(member, given, settings, log) for member in members]
     return _selected(members, settings, log)
 
@@ -107,6 +100,12 @@ def _identified(
         (named, FROM_NAME),
     )
     m, source = next((choice for choice in choices if choice[0]), (None, None))
+    if named not in (None, m) and source in ("the experiment", option("pulses")) and not recorded:
+        log.warn(
+            "pulses-differ",
+            f"m = {m} is taken from {source}, but the name {PurePath(member.name).name} suggests "
+            f"{named}. Check that they belong together.",
+        )
     matching = [each for each in given if each.sequence.pulses == m]
     if given and not matching and not (recorded and len(given) == 1):
         planned = some(each.sequence.pulses for each in given)
@@ -125,10 +124,9 @@ def _selected(members: list[Member], settings: Settings, log: Log) -> list[Membe
     if None in counts or len(set(counts)) < 2:
         return members
     wanted = settings.pulses
-    if (chosen := (settings.select or {}).get(PULSES)) is not None:
-        place = axes.position(PULSES, counts, chosen)
-        log.note(f"position {place} of {PULSES} is selected ({PULSES} = {counts[place]}).")
-        members = [members[place]]
+    for name, chosen in (settings.select or {}).items():
+        if _means_pulses(name):
+            members = [members[axes.position(Axis(PULSES, "", np.array(counts)), chosen, log)]]
     if not wanted:
         return members
     if missing := [m for m in wanted if m not in counts]:

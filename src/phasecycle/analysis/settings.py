@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -21,6 +21,8 @@ from phasecycle.units import parse_frequency, parse_time, time_scale
 
 _AXES = ("total", "tau", "spacing", "recovery")
 _AXIS_ALIASES = {"τ": "tau", "total-time": "total", "t1": "recovery", "2tau": "spacing"}
+
+Progress = Callable[[float], None]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -41,10 +43,11 @@ class Limits:
 
 @dataclass
 class Log:
-    """What the steps have to tell the user: notes of what was done, and warnings."""
+    """What the steps have to tell the user: notes of what was done, warnings, and progress."""
 
     notes: list[str] = field(default_factory=list)
     warnings: list[CodedWarning] = field(default_factory=list)
+    progress: Progress = lambda _: None
 
     def note(self, text: str) -> None:
         """Say what was done to the data."""
@@ -53,6 +56,11 @@ class Log:
     def warn(self, code: str, text: str) -> None:
         """Give a reason to distrust the result."""
         self.warnings.append(CodedWarning(code, text))
+
+
+def part_of(progress: Progress, done: float, parts: float) -> Progress:
+    """The progress of the part that follows ``done`` others, as that of the whole."""
+    return lambda fraction: progress((done + fraction) / parts)
 
 
 def about(label: str, message: Any) -> Any:
@@ -136,8 +144,16 @@ def _limits(span: Any, name: str, *, samples: bool = True) -> Limits:
     return Limits(low, high, not counted)
 
 
-def _baseline(span: Any, name: str) -> Limits | str:
-    return "none" if _name(span, name) == "none" else _limits(span, name)
+def _offset(value: Any, name: str) -> bool | float:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} is True, False or a number on the signal's scale, not {value!r}.")
+    return float(value)
+
+
+def _or_none(check: Callable[[Any, str], Any]) -> Callable[[Any, str], Any]:
+    return lambda value, name: "none" if _name(value, name) == "none" else check(value, name)
 
 
 def _setting(check: Callable[[Any, str], Any], default: Any = None) -> Any:
@@ -158,10 +174,15 @@ class Settings:
     start: float | None = _plainly(parse_time)
     fit_range: Limits | None = _setting(lambda span, name: _limits(span, name, samples=False))
     model: str = _plainly(model_name, "mono")
-    offset: bool = _plainly(bool, True)
+    offset: bool | float = _setting(_offset, True)
+    magnitude: bool | None = _plainly(bool)
+    calibration_points: str | None = _setting(
+        lambda use, name: choose(name, use, ("omit", "use", "keep"))
+    )
     weighted: bool = _plainly(bool, True)
     shots: int | None = _setting(lambda n, name: whole_number(name, n, least=1, most=10**15))
     t1: float | None = _setting(_positive_time)
+    bias: bool | None = _plainly(bool)
     columns: str | Sequence[str] | None = _plainly(lambda names: names)
     select: Mapping[str, Any] | None = _setting(_selections)
     along: str | None = _setting(_name)
@@ -169,8 +190,9 @@ class Settings:
     row_order: tuple[int, ...] | None = _setting(_whole_numbers)
     receiver_deg: tuple[float, ...] | None = _setting(_angles)
     conjugate: bool = _plainly(bool, False)
+    echo_period: float | str | None = _setting(_or_none(_positive_time))
     window: Limits | None = _setting(_limits)
-    baseline: Limits | str | None = _setting(_baseline)
+    baseline: Limits | str | None = _setting(_or_none(_limits))
     frequency: float | None = _plainly(parse_frequency)
     phase_deg: float | None = _setting(lambda angle, name: _angles([angle], name)[0])
     # The keywords as they were written, in JSON values.

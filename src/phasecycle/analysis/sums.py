@@ -1,7 +1,7 @@
 """Weighted sums over a measurement's axes, slab by slab, so that it need not fit in memory."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,12 @@ import xarray as xr
 SLAB_VALUES = 2**22
 
 
-def weighted_sum(data: xr.DataArray, weights: xr.DataArray, over: Sequence[str]) -> xr.DataArray:
+def weighted_sum(
+    data: xr.DataArray,
+    weights: xr.DataArray,
+    over: Sequence[str],
+    progress: Callable[[float], None] | None = None,
+) -> xr.DataArray:
     """Σ weights·data over the axes ``over``. ``weights`` has no axis that ``data`` lacks.
 
     The result has no coordinates, and is in double precision.
@@ -18,7 +23,8 @@ def weighted_sum(data: xr.DataArray, weights: xr.DataArray, over: Sequence[str])
     kept = [dim for dim in dims if dim not in over]
     shape = [data.sizes[dim] for dim in kept]
     total = np.zeros(shape, np.result_type(data.dtype, weights.dtype, float))
-    for region in _slabs(data):
+    regions = _slabs(data)
+    for done, region in enumerate(regions, 1):
         slab = np.asarray(data.variable.isel(region).values, total.dtype)
         factors = weights.variable.isel(region, missing_dims="ignore")
         part = np.einsum(
@@ -29,6 +35,8 @@ def weighted_sum(data: xr.DataArray, weights: xr.DataArray, over: Sequence[str])
             [dims.index(dim) for dim in kept],
         )
         total[tuple(region.get(str(dim), slice(None)) for dim in kept)] += part
+        if progress:
+            progress(done / len(regions))
     return xr.DataArray(total, dims=kept)
 
 

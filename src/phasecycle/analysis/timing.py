@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,12 +19,19 @@ from phasecycle.units import format_time
 if TYPE_CHECKING:
     from phasecycle.experiment.model import Experiment
 
+_PER_PULSE = {"tau": 2, "spacing": 1}  # how many of each lie in the total time
+_WORDS = {
+    "total": "the total time",
+    "tau": "τ",
+    "spacing": "the pulse spacing",
+    "recovery": "the recovery time",
+}
 _ROUNDING = 1e-3  # of a time, as a file stores it
 
 
 @dataclass(frozen=True, eq=False)
 class Timing:
-    """The times in seconds, what they hold (total, tau, recovery or stored), and that in words."""
+    """Total or recovery times in seconds, what the stored ones were taken for, and in words."""
 
     time_s: Floats
     axis: str
@@ -92,11 +100,11 @@ def find_timing(
     log: Log,
 ) -> Timing:
     """Settle the times from the experiment, the settings or the file, in that order."""
-    stored = np.asarray(measurement.data[sweep].values, dtype=float)
+    stored = np.array(axes.axis(measurement, sweep).values, dtype=float)
     if not np.isfinite(stored).all():
         raise InputError(f"the axis {sweep} holds values that are not numbers. Correct the file.")
     in_seconds = axes.unit(measurement, sweep) == "s"
-    if settings.time_unit and in_seconds:
+    if settings.time_unit and in_seconds and not measurement.metadata.get("assumed_si"):
         log.warn(
             "time-unit-ignored",
             f"{option('time_unit')} is ignored: the file states the unit of its axis.",
@@ -118,37 +126,63 @@ def find_timing(
     if settings.axis is None and sweep == TRANSIENT:
         return Timing(stored, "stored", "t is the time within the transient")
     stated = {ECHO: "total", TIME: measurement.time_axis, "recovery": "recovery"}.get(sweep)
-    return _by_convention(stored, stated, settings.m, settings, log)
+    return _by_convention(stored, stated, settings.m, measurement.metadata, settings, log)
 
 
 def _by_convention(
-    stored: Floats, stated: str | None, pulses: int | None, settings: Settings, log: Log
+    stored: Floats,
+    stated: str | None,
+    pulses: int | None,
+    metadata: Mapping[str, Any],
+    settings: Settings,
+    log: Log,
 ) -> Timing:
-    axis = settings.axis or stated
-    source = option("axis") if settings.axis else "stated by the file"
-    if stated not in (None, axis):
+    axis, by_name = settings.axis or stated, metadata.get("tau_by_name")
+    source = option("axis") if settings.axis else "its heading" if by_name else "stated by the file"
+    if stated not in (None, axis) and not (by_name and axis == "spacing"):
+        doubled = (axis, stated) == ("tau", "spacing")
+        twice = " If the file is right, this T2 is twice too long." if doubled else ""
         log.warn(
-            "axis-overridden", f"{option('axis', axis)} overrides the file, which states {stated}."
+            "axis-overridden",
+            f"{option('axis', axis)} overrides the file, which states {stated}.{twice}",
+        )
+    elif axis == "tau" and (pulses or 1) > 1 and metadata.get("usual_time_axis") == "spacing":
+        log.warn(
+            "tau-or-spacing",
+            "in files of this kind the axis is usually the spacing from pulse to pulse, even "
+            "where it is called tau. If so, this T2 is twice too long: give "
+            f"{option('axis', 'spacing')}.",
+        )
+    elif axis == "tau" and by_name and not settings.axis:
+        log.warn(
+            "tau-or-spacing",
+            "the axis is read as τ, half the spacing of the π pulses, only because of its name. "
+            "Many labs call the whole spacing tau, and this T2 is then twice too long. Give "
+            f"{option('axis', 'tau')} or {option('axis', 'spacing')}.",
         )
     if axis is None:
+        usual = ", as is usual in such files" if "usual_time_axis" in metadata else ""
         log.warn(
             "axis-unknown",
-            "the file does not say what its time axis is, so it was fitted as stored. If it is τ, "
-            f"T2 is 2·M times longer: add {option('axis', 'tau')} with {option('pulses')}. "
-            f"Otherwise add {option('axis', 'total')}, or {option('axis', 'recovery')} for T1.",
+            "the file does not say what its time axis is, so it was fitted as stored. If it is the "
+            f"spacing of M π pulses{usual}, T2 is M times longer, and if it is τ, half of that "
+            f"spacing, 2·M times: give {option('pulses')} with {option('axis', 'spacing')} or "
+            f"{option('axis', 'tau')}. Otherwise give {option('axis', 'total')}, or "
+            f"{option('axis', 'recovery')} for T1.",
         )
         return Timing(stored, "stored", "t is the axis as stored; the convention is not known")
-    if axis not in ("tau", "spacing"):
+    if axis not in _PER_PULSE:
         return Timing(stored, axis, f"t is the stored axis, the {axis} time ({source})")
+    formula = "2·M·τ" if axis == "tau" else "M·spacing"
+    text = f"t = {formula} for M π pulses, where the stored axis is {_WORDS[axis]} ({source})"
     if pulses is None:
+        text += ", and M = 1 is assumed"
         log.warn(
             "pulses-assumed",
-            "the axis is τ, but the number of π pulses is not known, and 1 was assumed. "
-            f"T2 is M times longer for M pulses: add {option('pulses')}.",
+            f"the axis is {_WORDS[axis]}, but the number of π pulses is not known, and 1 was "
+            f"assumed. T2 is M times longer for M pulses: add {option('pulses')}.",
         )
-    count = f"M = {pulses}" if pulses else f"M = 1, a Hahn echo, as {option('pulses')} is not given"
-    text = f"t = 2·M·τ, where the stored axis is τ ({source}) and {count}"
-    return Timing((2 if axis == "tau" else 1) * (pulses or 1) * stored, axis, text)
+    return Timing(_PER_PULSE[axis] * (pulses or 1) * stored, axis, text)
 
 
 def _by_experiment(
@@ -160,54 +194,84 @@ def _by_experiment(
     log: Log,
 ) -> Timing:
     sequence, times = experiment.sequence, np.array(experiment.times_s)
-    kind = sequence.swept
-    axis = settings.axis or measurement.time_axis
     _check_options(experiment, settings)
-    factors = {kind: 1}
+    readings: dict[str, int] = {sequence.swept: 1}
     if sequence.equally_spaced:
-        factors |= {"tau": 2 * sequence.pulses, "spacing": sequence.pulses}
-    if axis in factors:
-        factors = {axis: factors[axis]}
-    text = f"t is the {kind} time, from the {'manifest' if experiment.playback else 'experiment'}"
+        readings |= {name: each * sequence.pulses for name, each in _PER_PULSE.items()}
+    axis = settings.axis or measurement.time_axis
+    # A heading alone does not tell τ from the spacing, but the experiment's times can.
+    unsure = axis == "tau" and not settings.axis and measurement.metadata.get("tau_by_name")
+    if axis in readings:
+        readings = {k: v for k, v in readings.items() if k == axis or (unsure and k == "spacing")}
+    origin = "manifest" if experiment.playback else "experiment"
+
+    def planned(values: Floats, match: str) -> Timing:
+        text = f"t is the {sequence.swept} time, from the {origin}; the file's axis {match}"
+        return Timing(values, sequence.swept, text)
+
     if not in_seconds:
         placed = _by_position(stored, times)
-        if not (_is_count(stored) or _spans(stored, list(factors.values()), times)):
-            log.warn(
-                "times-differ",
-                f"the file's axis runs from {stored.min():g} to {stored.max():g}, which in no unit "
-                f"matches the experiment's {_span(times)}. The experiment's times were used; check "
-                f"that it belongs to these data, or give {option('time_unit')} and "
-                f"{option('axis')}.",
-            )
-        return Timing(placed, kind, text)
-    if (picks := _matching(stored, list(factors.values()), _sweeps(experiment))) is not None:
-        if len(np.unique(picks)) < len(times):
-            log.warn(
-                "times-missing",
-                f"the file has only {len(np.unique(picks))} of the experiment's {len(times)} "
-                "times.",
-            )
-        return Timing(times[picks], kind, text)
-    if len(stored) == len(times) and _stands_for(stored, list(factors.values()), experiment, axis):
-        return Timing(times, kind, text)
-    if experiment.playback and len(stored) == len(times):
+        if _is_count(stored):
+            return planned(placed, "counts its points")
+        if reading := _spanning(stored, readings, times):
+            return planned(placed, f"has no unit, and spans as much as {_WORDS[reading]}")
         log.warn(
             "times-differ",
-            f"the file's axis has {_span(stored)}, and the manifest {_span(times)}. The "
-            "manifest's times were used; check that it belongs to these data.",
+            f"the file's axis runs from {stored.min():g} to {stored.max():g}, which in no unit "
+            f"matches the experiment's {_span(times)}. The experiment's times were used; check "
+            f"that it belongs to these data, or give {option('time_unit')} and {option('axis')}.",
         )
-        return Timing(times, kind, text)
-    if axis in factors:
+        return planned(placed, "matches none of its readings")
+    if match := _matching(stored, readings, _sweeps(experiment)):
+        reading, picks = match
+        if (count := len(np.unique(picks))) < len(times):
+            log.warn(
+                "times-missing",
+                f"the file has only {count} of the experiment's {len(times)} times.",
+            )
+        return planned(times[picks], f"matches {_WORDS[reading]}")
+    if len(stored) == len(times):
+        reading = _stepping(stored, readings, experiment)
+        if reading and (not axis or stored[0] == 0 or experiment.playback):
+            if sequence.equally_spaced and (not axis or unsure):
+                _warn_of_increments(reading, experiment, log)
+            return planned(times, f"matches the increments of {_WORDS[reading]}")
+        if not axis and _is_placeholder(stored, experiment):
+            return planned(times, "only stands for its points")
+        if experiment.playback:
+            log.warn(
+                "times-differ",
+                f"the file's axis has {_span(stored)}, and the manifest {_span(times)}. The "
+                "manifest's times were used; check that it belongs to these data.",
+            )
+            return planned(times, "matches none of its readings")
+    if axis in readings:
         log.warn(
             "times-differ",
             f"the file's times are not the experiment's {_span(times)}. The file's were used; "
             "check that the experiment belongs to it.",
         )
-        return _by_convention(stored, axis, sequence.pulses, settings, log)
+        return _by_convention(stored, axis, sequence.pulses, measurement.metadata, settings, log)
     raise InputError(
-        f"the file's axis has {_span(stored)}, which are neither the total times nor the τ of the "
-        f"experiment's {_span(times)}. Check that they belong together, or use the "
+        f"the file's axis has {_span(stored)}, which are neither the total times nor the τ or "
+        f"spacing of the experiment's {_span(times)}. Check that they belong together, or use the "
         f"file's axis with {option('axis')} total, tau or spacing."
+    )
+
+
+def _warn_of_increments(reading: str, experiment: Experiment, log: Log) -> None:
+    """A step that was changed at the console can match another reading of the axis."""
+    if experiment.playback and (reading != "spacing" or experiment.sequence.pulses == 1):
+        return  # The export wrote the program, and with it this axis.
+    m = experiment.sequence.pulses
+    factors = {"total": 1, "spacing": m, "tau": 2 * m}
+    other = "spacing" if reading == "tau" else "tau"
+    log.warn(
+        "axis-by-increments",
+        f"only the step of the file's axis matches the experiment, as that of {_WORDS[reading]}. "
+        f"If the axis is {_WORDS[other]} and its step was changed at the console, T2 is "
+        f"{factors[other] / factors[reading]:g} times this. Say which with "
+        f"{option('axis', reading)} or {option('axis', other)}.",
     )
 
 
@@ -252,10 +316,13 @@ def _is_count(stored: Floats) -> bool:
     return bool(np.allclose(np.diff(np.sort(stored)), 1) and np.isclose(stored.min(), [0, 1]).any())
 
 
-def _spans(stored: Floats, factors: list[int], times: Floats) -> bool:
-    """Whether ``stored`` is as long as ``times``, in some unit from seconds to picoseconds."""
-    lengths = np.ptp(stored) * np.outer(factors, 1e-3 ** np.arange(5))
-    return bool(np.isclose(lengths, np.ptp(times), rtol=0.02, atol=0).any())
+def _spanning(stored: Floats, readings: Mapping[str, int], times: Floats) -> str | None:
+    """The reading by which ``stored`` is as long as ``times``, in some unit from s to ps."""
+    for name, factor in readings.items():
+        lengths = np.ptp(stored) * factor * 1e-3 ** np.arange(5)
+        if np.isclose(lengths, np.ptp(times), rtol=0.02, atol=0).any():
+            return name
+    return None
 
 
 def _misfit(stored: Floats, times: Floats) -> float:
@@ -269,28 +336,37 @@ def _is_even(axis: Floats) -> bool:
     return min(_misfit(axis, rising), _misfit(axis, -rising)) < _ROUNDING
 
 
-def _matching(stored: Floats, factors: list[int], sweeps: list[Floats]) -> Ints | None:
-    """Which of the experiment's points the stored values are, if just one reading fits."""
-    readings = set()
+def _matching(
+    stored: Floats, readings: Mapping[str, int], sweeps: list[Floats]
+) -> tuple[str, Ints] | None:
+    """The reading that fits, if just one does, and which of the experiment's points are stored."""
+    found: dict[tuple[int, ...], str] = {}
     for times in sweeps:
         order = np.argsort(times)
         halfway = (times[order][1:] + times[order][:-1]) / 2
-        for factor in factors:
+        for name, factor in readings.items():
             picks = order[np.searchsorted(halfway, factor * stored)]
             if np.allclose(factor * stored, times[picks], rtol=_ROUNDING, atol=0):
-                readings.add(tuple(picks.tolist()))
-    return np.array(readings.pop()) if len(readings) == 1 else None
+                found.setdefault(tuple(picks.tolist()), name)
+    return (
+        next((name, np.array(picks)) for picks, name in found.items()) if len(found) == 1 else None
+    )
 
 
-def _stands_for(stored: Floats, factors: list[int], experiment: Experiment, axis: object) -> bool:
-    """Whether the stored axis is an increment from an unstated start, or a mere placeholder."""
+def _stepping(stored: Floats, readings: Mapping[str, int], experiment: Experiment) -> str | None:
+    """The reading by which the stored axis is an increment from an unstated start."""
     times = np.array(experiment.times_s)
     slack = np.ptp(times) * (0.05 if experiment.playback else _ROUNDING)
-    if any(np.ptp(factor * stored - times) <= slack for factor in factors):
-        return not axis or stored[0] == 0 or experiment.playback is not None
-    if experiment.playback and not experiment.sequence.equally_spaced and not axis:
+    return next(
+        (k for k, factor in readings.items() if np.ptp(factor * stored - times) <= slack), None
+    )
+
+
+def _is_placeholder(stored: Floats, experiment: Experiment) -> bool:
+    times = np.array(experiment.times_s)
+    if experiment.playback and not experiment.sequence.equally_spaced:
         return _misfit(stored, times) < 0.02 or _is_even(stored)  # perhaps one of its delays
     # Consoles that can only store an even axis count 0, 1, 2 ns, or span an uneven sweep evenly.
     # An axis of 1, 2, 3 µs is as likely to be real times.
     uneven = experiment.playback is not None and not _is_even(times)
-    return not axis and (_is_count(stored * 1e9) or (uneven and _is_even(stored)))
+    return _is_count(stored * 1e9) or (uneven and _is_even(stored))

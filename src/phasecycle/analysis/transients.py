@@ -11,6 +11,7 @@ from phasecycle.arrays import Complexes, Floats
 ECHO_EDGE = 0.3  # of the peak; near the best signal-to-noise
 FID_EDGE = 0.5  # shorter, because a drift of the frequency turns an FID's late part
 _MOST_TRACES = 64
+_FEW_SAMPLES = 32
 _SECOND_SIGNAL = 0.1  # of the first; less moves a time constant by a per cent or two
 
 
@@ -65,6 +66,24 @@ def changing_shape(traces: Complexes) -> tuple[Complexes, bool]:
     smooth = np.sum(np.abs(change) ** 2) > np.sum(np.abs(np.diff(change, 2)) ** 2) / 2
     visible = np.abs(shape).max() > 6 * np.median(np.abs(shape))
     return shape if visible else _strongest_burst(_grouped(change, 8)), not smooth
+
+
+def fills_record(traces: Complexes) -> bool:
+    """Whether the record holds only the top of the echo, so that no part of it is baseline.
+
+    A few dozen samples leave no room for a baseline. In a longer record, a level that changes is
+    more likely a drift under the echo, unless it has the rounded shape of an echo's top itself.
+    """
+    traces = traces[np.isfinite(traces).all(axis=1)]
+    if len(traces) < 4 or traces.shape[1] < 2:
+        return False
+    traces = _grouped(traces, _MOST_TRACES)
+    height = np.abs(np.linalg.svd(traces - traces.mean(axis=0), full_matrices=False)[2][0])
+    if len(height) <= _FEW_SAMPLES:
+        return bool(height.min() > 0.3 * height.max())
+    eighths = np.array([part.mean() for part in np.array_split(height, 8)])
+    rounded = np.all(np.diff(eighths, 2) < 0) and max(eighths[[0, -1]]) < 0.98 * eighths.max()
+    return bool(rounded and eighths.min() > 0.5 * eighths.max())
 
 
 def _grouped(traces: Complexes, most: int) -> Complexes:

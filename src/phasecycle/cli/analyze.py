@@ -1,6 +1,5 @@
 """``phasecycle analyze``."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -36,7 +35,7 @@ def command(
     **typed: Any,
 ) -> None:
     """Combine, phase and fit measured data: T2 or T1, with its error."""
-    from phasecycle.analysis.run import analyze, analyze_each
+    from phasecycle.analysis.run import analyze, analyze_each, analyze_jointly
     from phasecycle.analysis.saving import output_format
     from phasecycle.report.analysis_text import summary
 
@@ -49,9 +48,8 @@ def command(
         raise InputError("--joint fits two or more files together. Name them all.")
     settings = keywords(typed) | {"experiment": experiment}
     with console.progress("analyzing") as progress:
-        together = joint or len(files) == 1
-        run = analyze if together else partial(analyze_each, progress=progress)
-        result = run(files, **settings)
+        run = analyze_jointly if joint else analyze if len(files) == 1 else analyze_each
+        result = run(files, progress=progress, **settings)
     if out:
         result.save(out, compare=compare, overwrite=force)
     if save_data:

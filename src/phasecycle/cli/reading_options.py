@@ -1,12 +1,12 @@
 """The flags that say how to read and fit measured data, for each verb that takes them."""
 
 import inspect
-import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Annotated, Any, TypeVar
 
 import typer
 
+from phasecycle.cli.lists import numbers
 from phasecycle.errors import InputError
 from phasecycle.messages import option
 
@@ -90,7 +90,7 @@ def with_flags(*, without: Collection[str] = ()) -> Callable[[_Command], _Comman
 def keywords(typed: Mapping[str, Any]) -> dict[str, Any]:
     """The flags that were typed, as keywords of ``analyze``."""
     given = {name: value for name, value in typed.items() if value not in (None, [])}
-    given |= {name: _numbers(given[name], name) for name in _LISTS if name in given}
+    given |= {name: numbers(given[name], option(name)) for name in _LISTS if name in given}
     if "select" in given:
         given["select"] = _selection(given["select"])
     if "fixed_offset" in given:
@@ -98,13 +98,6 @@ def keywords(typed: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError("--fixed-offset says what c is. Remove --offset or --no-offset.")
         given["offset"] = given.pop("fixed_offset")
     return given
-
-
-def _numbers(text: str, name: str) -> list[float]:
-    try:
-        return [float(part) for part in re.split(r"[,;\s]+", text.strip())]
-    except ValueError:
-        raise InputError(f"{option(name)} takes numbers joined by commas, not {text!r}.") from None
 
 
 def _selection(texts: list[str]) -> dict[str, str]:

@@ -175,7 +175,7 @@ def _square(
 
 def _ragged(line: int, found: int, wanted: int) -> str:
     return (
-        f"line {line} has {found} {'cell' if found == 1 else 'cells'} where the table has "
-        f"{wanted}, so the columns are ragged. Correct it, or start it with # if it is a note. "
-        "(Decimal commas need semicolons between cells.)"
+        f"line {line} has {found} {'cell' if found == 1 else 'cells'} where the table has {wanted}, "
+        "so the columns are ragged. Correct it, or start it with # if it is a note. (Decimal "
+        "commas need semicolons between cells.)"
     )

@@ -93,8 +93,6 @@ class Table:
 
     def values(self, column: int, *, counts: bool = False) -> NDArray[Any]:
         """A column of real or complex numbers, as Python and MATLAB write them. Gaps are NaN."""
-        with suppress(InputError):
-            return self.numbers(column, counts=counts)
         gaps = self.gaps(column)
         if gaps.any():
             filled = np.flatnonzero(~gaps).tolist()

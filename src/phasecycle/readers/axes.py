@@ -123,7 +123,7 @@ def si_unit(unit: str) -> tuple[str, float] | None:
         return "s", scale
     if squash(text) in _NO_UNIT:
         return "", 1.0
-    text = "MHz" if text in ("mhz", "MHZ", "Mhz") else _WORDS.get(text.lower(), text)
+    text = _WORDS.get(text.lower(), text)
     for base, (name, exponent) in _BASES.items():
         if text.endswith(base) and (prefix := text.removesuffix(base)) in _PREFIXES:
             return name, float(f"1e{exponent + _PREFIXES[prefix]}")

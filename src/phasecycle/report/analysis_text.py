@@ -1,105 +1,96 @@
-"""Results of ``analyze`` and ``scaling`` in words and tables, for the terminal and the page."""
+"""Results of ``analyze`` in words and tables, for the terminal and the page."""
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from pathlib import PurePath
 
-from phasecycle.analysis.results import Analyses, Analysis, Decay
+from phasecycle.analysis.curves import merged
+from phasecycle.analysis.results import Analyses, Analysis, Decay, exponents, outcome
+from phasecycle.analysis.settings import selection
 from phasecycle.errors import some
+from phasecycle.fitting.text import details, estimate, interval
+from phasecycle.measurement import PULSES
 from phasecycle.report.text import text_table
-from phasecycle.units import display_unit, format_estimate, format_time
-
-if TYPE_CHECKING:
-    from phasecycle.fitting.decay import Fit
-    from phasecycle.fitting.scaling import Scaling
+from phasecycle.units import format_estimate, format_percent, format_time
 
 Table = tuple[list[str], list[list[str]]]
 
+_IN_THE_TABLE = ("95 % interval", "parameters", "predicted bias")
 READING_AICC = "A ΔAICc under about 4 is no reason to leave a simpler model; over 10 rules one out."
 
 
-def estimate(fit: "Fit") -> str:
-    """``3.85 ± 0.08 µs``."""
-    return format_estimate(fit.time_constant_s, fit.stderr_s)
+def headline(result: Analysis) -> str:
+    """The result of a file with one decay, or with none."""
+    if len(result.decays) == 1 and result.fit.fast_amplitude is not None and result.fit.found_decay:
+        return f"{result} (the slower component)"
+    return str(result)
 
 
-def _decimals(spread: float) -> int:
-    """Enough decimal places to show two digits of ``spread``, up to six."""
-    return min(6, max(0, 1 - math.floor(math.log10(max(spread, 1e-6)))))
-
-
-def _with_error(value: float, error: float) -> str:
-    if not math.isfinite(error):
-        return f"{value:.3g} ± unknown"
-    return f"{value:.{_decimals(error)}f} ± {error:.{_decimals(error)}f}"
-
-
-def interval(fit: "Fit") -> str:
-    """The interval, with enough digits to tell its ends apart."""
-    low, high = fit.interval_s
-    if not high < 10 * low:
-        return f"{format_time(low, digits=2)} to {format_time(high, digits=2)}"
-    scale, unit = display_unit(fit.time_constant_s)
-    places = _decimals((high - low) / scale)
-    return f"{low / scale:.{places}f} to {high / scale:.{places}f} {unit}"
-
-
-def details(fit: "Fit") -> str:
-    """The parameters besides T."""
-    if fit.fast_time_constant_s is not None:
-        fast = format_estimate(fit.fast_time_constant_s, fit.fast_stderr_s or 0.0)
-        return f"T′ = {fast}, A = {fit.amplitude:.4g}, A′ = {fit.fast_amplitude:.4g}"
-    if fit.stretch_stderr is not None:
-        return f"b = {_with_error(fit.stretch, fit.stretch_stderr)}, A = {fit.amplitude:.4g}"
-    if fit.loss_per_pulse is not None:
-        loss = _with_error(100 * fit.loss_per_pulse, 100 * (fit.loss_stderr or 0.0))
-        return f"loss per pulse = {loss} %, A = {fit.amplitude:.4g}"
-    return f"A = {fit.amplitude:.4g}"
-
-
-def headline(result: "Analysis") -> str:
-    """The result of a file with one decay."""
-    slower = " (the slower component)" * (result.fit.model == "biexp")
-    return f"{result}{slower}"
-
-
-def facts(result: "Analysis") -> list[tuple[str, str]]:
+def facts(result: Analysis, *, alone: bool = True) -> list[tuple[str, str]]:
     """What a reader needs beside the number, as labels and values."""
-    fit = result.decays[0].fit
-    found = [("model", f"{fit.model}, {fit.formula}")]
-    if len(result.decays) == 1:
-        offset = f", c = {fit.offset:.4g}" * fit.formula.endswith("+ c")
-        found = [("95 % interval", interval(fit)), *found, ("parameters", details(fit) + offset)]
+    decays = result.decays
+    found = [("model", f"{d.fit.model}, {d.fit.formula}") for d in decays[:1]]
+    single = decays[0] if len(decays) == 1 and decays[0].fit.found_decay else None
+    if single:
+        fit = single.fit
+        parameters = f"{details(fit)}, c = {fit.offset:.4g}" if fit.offset_fitted else details(fit)
+        found = [("95 % interval", interval(fit)), *found, ("parameters", parameters)]
     found.append(("time", result.convention))
-    if experiment := result.experiment:
-        sequence, cycle = experiment.sequence, experiment.cycle
-        found.append(("experiment", f"{sequence.kind}, m = {sequence.pulses}, under {cycle.kind}"))
-    if len(result.decays) == 1:
-        return found + _without_cycle(result.decay, result.quantity)
-    axis = next(iter(result.decays[0].where))
-    return [*found, ("slices", f"named in SI units; --select {axis}=0 keeps the first")]
+    counts = some(dict.fromkeys(decay.pulses for decay in decays if decay.pulses))
+    if result.experiment:
+        members = result.experiment.members
+        counts = counts or some(member.sequence.pulses for member in members)
+        kinds = members[0].sequence.kind, members[0].cycle.kind
+        found.append(("experiment", f"{kinds[0]}, m = {counts}, under {kinds[1]}"))
+    elif counts:
+        # The members of a series share this line, and their table gives each m.
+        stated = f"m = {counts}," if alone else "m is taken"
+        found.append(("pulses", f"{stated} from {result.pulses_from}"))
+    if single:
+        found += _of_the_bias(single) + _without_cycle(single, result.quantity)
+    elif others := [dim for decay in decays[:1] for dim in decay.where if dim != PULSES]:
+        found.append(("slices", f"named in SI units; {selection(others[0], 0)} keeps the first"))
+    return [*found, *(("note", note) for note in result.notes)]
 
 
-def _without_cycle(decay: "Decay", quantity: str) -> list[tuple[str, str]]:
+def _of_the_bias(decay: Decay) -> list[tuple[str, str]]:
+    found = []
+    if decay.predicted_bias is not None:
+        found.append(("predicted bias", f"{_bias(decay)}, for the stated sample and pulse errors"))
+    by_window = [
+        f"{format_estimate(each['time_constant_s'], each['stderr_s'])} over "
+        + (
+            format_time(each["window_s"], digits=3)
+            if each["window_s"]
+            else f"{each['samples']} samples"
+        )
+        for each in decay.windows
+        if math.isfinite(each["stderr_s"])
+    ]
+    return [*found, ("by window", ", ".join(by_window))] if by_window else found
+
+
+def _bias(decay: Decay) -> str:
+    return "" if decay.predicted_bias is None else format_percent(decay.predicted_bias, signed=True)
+
+
+def _without_cycle(decay: Decay, quantity: str) -> list[tuple[str, str]]:
     if not (plain := decay.uncycled):
         return []
-    rows = f"{'two-step, from rows' if plain.kind == 'two-step' else 'row'} {some(plain.rows, 4)}"
-    doubted = "; this fit has warnings of its own" * bool(plain.fit.warnings)
-    if plain.direct_only:
-        share = f"{plain.kept_share:.1%} of that signal was the direct pathway"
-        share += "; the others subtracted from it" * (plain.kept_share > 1.0005)
+    rows = f"{'two-step, from rows' if len(plain.rows) > 1 else 'row'} {some(plain.rows, 4)}"
+    if plain.fit.warnings:
+        rows += "; this fit has warnings of its own"
+    kept = format_percent(plain.kept_share)
+    if not plain.direct_only:
+        share = f"the cycle keeps {kept} of that signal: the direct pathway and any that leak"
+    elif plain.kept_share > 1.0005:
+        share = f"{kept} of that signal was the direct pathway; the others subtracted from it"
     else:
-        share = (
-            f"the cycle keeps {plain.kept_share:.1%} of that signal: the direct pathway and any "
-            "others that it lets through"
-        )
-    return [
-        ("without the cycle", f"{quantity} = {estimate(plain.fit)} ({rows}{doubted})"),
-        ("pathways", share),
-    ]
+        share = f"{kept} of that signal was the direct pathway"
+    return [("without the cycle", f"{outcome(quantity, plain.fit)} ({rows})"), ("pathways", share)]
 
 
-def comparison_table(decay: "Decay") -> Table:
+def comparison_table(decay: Decay) -> Table:
     """The models side by side, the best first."""
     least = decay.comparison[0].aicc
     return ["model", "T", "ΔAICc", "warnings", "other parameters"], [
@@ -112,72 +103,52 @@ def _gap(value: float) -> str:
     return f"{value:.1f}" if math.isfinite(value) else "not determined"
 
 
-def results_table(results: Sequence["Analysis"], failed: Sequence[str] = ()) -> Table:
+def results_table(results: Sequence[Analysis], failed: Sequence[str] = ()) -> Table:
     """A line for each slice of each file."""
     lines = [
-        [
-            f"{result.name}{' (simulated)' * result.simulated}",
-            decay.label,
-            f"{result.quantity} = {estimate(decay.fit)}",
-            interval(decay.fit),
-            "" if decay.fit.model == "mono" else details(decay.fit),
-            result.axis,
-            str(len(result.warnings_of(decay))),
-        ]
+        {
+            "file": f"{result.name} (simulated)" if result.simulated else result.name,
+            "slice": decay.label,
+            "m": "" if PULSES in decay.where else str(decay.pulses or ""),
+            "result": outcome(result.quantity, decay.fit),
+            "95 % interval": interval(decay.fit) if decay.fit.found_decay else "",
+            "parameters": "" if decay.fit.model == "mono" else details(decay.fit),
+            "predicted bias": _bias(decay),
+            "axis": result.axis,
+            "warnings": str(len(result.warnings_of(decay))),
+        }
         for result in results
         for decay in result.decays
     ]
-    lines += [[name, "", "failed", "", "", "", ""] for name in failed]
-    header = ["file", "slice", "result", "95 % interval", "parameters", "axis", "warnings"]
-    one_file = len(results) + len(failed) == 1
-    shown = [k for k in range(one_file, len(header)) if any(line[k] for line in lines)]
-    return [header[k] for k in shown], [[line[k] for k in shown] for line in lines]
+    lines += [{"file": each.name, "result": "a spectrum"} for each in results if not each.decays]
+    lines += [{"file": name, "result": "failed"} for name in failed]
+    header = [name for name in lines[0] if any(line.get(name) for line in lines)]
+    header = header[1:] if len(results) + len(failed) == 1 else header
+    return header, [[line.get(name, "") for name in header] for line in lines]
 
 
-def summary(outcome: "Analysis | Analyses", *, compare: bool = False) -> str:
-    """All that the terminal shows of one file or several."""
-    several = isinstance(outcome, Analyses)
-    results = outcome.results if isinstance(outcome, Analyses) else (outcome,)
-    if several or len(results[0].decays) > 1:
-        lines = [text_table(*results_table(results, list(getattr(outcome, "failures", ()))))]
+def summary(whole: Analysis | Analyses, *, compare: bool = False) -> str:
+    """All that the terminal shows of one file or several. A series ends with its exponent."""
+    results, failures = (
+        (whole.results, whole.failures) if isinstance(whole, Analyses) else ((whole,), {})
+    )
+    if isinstance(whole, Analysis) and len(whole.decays) < 2:
+        lines = [headline(whole)]
     else:
-        lines = [headline(results[0])]
+        lines = [text_table(*results_table(results, list(failures)))]
+        if isinstance(whole, Analysis) and whole.simulated:
+            lines.append("  source: simulated data")
+    if whole.scaling:  # The members of a series have most things in common.
+        each = [
+            [f"{k}: {v}" for k, v in facts(r, alone=False) if k not in _IN_THE_TABLE]
+            for r in results
+        ]
+        lines += [f"  {fact}" for fact in merged(each, [PurePath(r.name).name for r in results])]
     for result in results:
-        lines += [f"\n{result.name}"] if several else []
-        lines += [f"  {label}: {value}" for label, value in facts(result)]
-        lines += [f"  note: {note}" for note in result.notes]
+        if isinstance(whole, Analyses) and (compare or not whole.scaling):
+            lines.append(f"\n{result.name}")
+        if not whole.scaling:
+            lines += [f"  {label}: {value}" for label, value in facts(result)]
         for decay in result.decays if compare else ():
             lines += [f"\n{decay.label}".rstrip(), text_table(*comparison_table(decay))]
-    return "\n".join([*lines, READING_AICC] if compare else lines)
-
-
-def scaling_table(result: "Scaling") -> Table:
-    """A line for each series."""
-    header = ["series", "m", "exponent", "95 % interval", f"m for ×{result.gain:g}", "its interval"]
-    return header, [
-        [
-            series.label,
-            f"{series.pulses.min():g}–{series.pulses.max():g}",
-            _with_error(series.exponent, series.stderr),
-            "{:.3f} to {:.3f}".format(*series.interval) if len(series.pulses) > 2 else "unknown",
-            _count(series.pulses_for_gain) + ("*" if series.extrapolated else " "),
-            " to ".join(map(_count, series.pulses_interval))
-            if len(series.pulses) > 2
-            else "unknown",
-        ]
-        for series in result.series
-    ]
-
-
-def scaling_remark(result: "Scaling") -> str:
-    """What the pulse counts mean."""
-    text = f"The gain of ×{result.gain:g} is over the line's value at m = 1."
-    if any(series.extrapolated for series in result.series):
-        return f"{text} * marks an extrapolation: it assumes the law beyond the measured m."
-    return text
-
-
-def _count(pulses: float) -> str:
-    if math.isinf(pulses):
-        return "never"
-    return f"{float(f'{pulses:.3g}'):,.0f}" if pulses < 1e9 else f"{pulses:.1e}".replace("+", "")
+    return "\n".join([*lines, *([READING_AICC] if compare else []), *exponents(whole.scaling)])
