@@ -41,9 +41,12 @@ class Result(ABC):
         import pandas as pd
 
         data = self.to_xarray()
-        if not data.dims:
-            return pd.DataFrame([{name: value.item() for name, value in data.items()}])
-        return data.to_dataframe().reset_index()
+        if data.dims:
+            table = data.to_dataframe().reset_index()
+        else:
+            table = pd.DataFrame([{name: value.item() for name, value in data.items()}])
+        table.attrs = dict(data.attrs)
+        return table
 
     @property
     def warning_codes(self) -> tuple[str, ...]:

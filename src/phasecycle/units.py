@@ -13,7 +13,8 @@ from phasecycle.messages import verb
 _TIME_UNITS = {"ps": -12, "ns": -9, "us": -6, "ms": -3, "s": 0}
 _TIME_WORDS = {"pico": "ps", "nano": "ns", "micro": "us", "milli": "ms"}
 _FREQUENCY_UNITS = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9}
-_FIELD_UNITS = ("g", "gauss", "mg", "t", "mt", "ut", "μt", "nt", "tesla", "oe")
+_FIELD_UNITS = {"t": 0, "tesla": 0, "mt": -3, "ut": -6, "μt": -6, "nt": -9}
+_FIELD_UNITS |= {"kg": -1, "g": -4, "gauss": -4, "oe": -4, "mg": -7}
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(\D*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _INFINITE = {"inf", "infinite", "infinity", "∞"}
@@ -92,6 +93,16 @@ def parse_frequency(value: object) -> float:
         )
     if exponent is None:
         raise InputError(f"{value!r} has no unit of frequency. Use Hz, kHz, MHz or GHz.")
+    return float(amount.scaleb(exponent))
+
+
+def parse_field(value: object) -> float:
+    """Tesla in ``"403.7 G"``, ``"40 mT"`` or ``0.04``."""
+    if (tesla := _si_number(value, "magnetic field")) is not None:
+        return tesla
+    amount, unit = _split(value, "magnetic field", '"403.7 G"')
+    if (exponent := _FIELD_UNITS.get(unit.lower() or "t")) is None:
+        raise InputError(f"{value!r} has no unit of magnetic field. Use G, mT or T.")
     return float(amount.scaleb(exponent))
 
 
