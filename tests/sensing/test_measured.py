@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import phasecycle as pc
-from phasecycle.spectroscopy.sensing.resonances import parse_field
+from phasecycle.spectroscopy.sensing.resonances import static_field
 
 PROTON, FLUORINE, CARBON = (1 / (2 * ratio * 0.04) for ratio in (42.5775e6, 40.078e6, 10.7084e6))
 NEAR_PROTON = np.linspace(250e-9, 340e-9, 91)
@@ -145,7 +145,7 @@ def test_assumptions_are_warned_of():
     "typed", ["400 G", "400G", "40 mT", "0.04 T", "4e2 gauss", "40,0 mT", 0.04]
 )
 def test_a_field_is_read_in_any_unit(typed):
-    assert parse_field(typed) == pytest.approx(0.04)
+    assert static_field(typed) == pytest.approx(0.04)
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,12 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Real
 from typing import Any, Literal
 
 from phasecycle.errors import InputError, choose
 from phasecycle.messages import option
 from phasecycle.sequences import PulseSequence
+from phasecycle.units import parse_field
 
 # |γ|/2π in Hz/T.
 GYROMAGNETIC_RATIOS = {
@@ -30,10 +30,7 @@ GYROMAGNETIC_RATIOS = {
 }
 HIGHEST_TRUE = 9
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
-_TESLA = {"t": 1.0, "tesla": 1.0, "mt": 1e-3, "ut": 1e-6, "μt": 1e-6}
-_TESLA |= {"g": 1e-4, "gauss": 1e-4, "oe": 1e-4, "kg": 0.1}
 _STRONGEST_TESLA = 30.0
-_NUMBER_AND_UNIT = re.compile(r"(\d*\.?\d+(?:e[-+]?\d+)?)\s*([^\W\d]+)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,20 +126,9 @@ def nucleus_names(nuclei: str | Iterable[str] | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(choose("nucleus", n, GYROMAGNETIC_RATIOS, aliases) for n in plain))
 
 
-def parse_field(value: object) -> float:
-    """Tesla in ``"403.7 G"``, ``"40 mT"`` or ``0.04``."""
-    if isinstance(value, Real) and not isinstance(value, bool):
-        tesla = float(value)
-    else:
-        typed = _NUMBER_AND_UNIT.fullmatch(
-            unicodedata.normalize("NFKC", str(value)).strip().lower()
-        )
-        if not typed or typed[2] not in _TESLA:
-            raise InputError(
-                f"{option('field')} is the static magnetic field, and {value!r} is none. Write a "
-                'number and G, mT or T, as in "403.7 G".'
-            )
-        tesla = float(typed[1]) * _TESLA[typed[2]]
+def static_field(value: object) -> float:
+    """Tesla in ``"403.7 G"``, ``"40 mT"`` or ``0.04``, if a magnet could give it."""
+    tesla = parse_field(value)
     if not 0 < tesla <= _STRONGEST_TESLA:
         raise InputError(
             f"{option('field')} must be above 0 and at most {_STRONGEST_TESLA:g} T, not {tesla:g} "

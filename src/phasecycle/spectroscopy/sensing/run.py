@@ -15,7 +15,7 @@ from phasecycle.messages import option
 from phasecycle.spectroscopy.sensing.resonances import (
     nuclear_resonances,
     nucleus_names,
-    parse_field,
+    static_field,
 )
 from phasecycle.spectroscopy.sensing.results import DipAssignment, Sensing
 
@@ -76,7 +76,7 @@ def sense(
         >>> dip.kind, dip.harmonic, round(dip.depth, 3)
         ('spurious', '2f', 0.183)
     """
-    tesla, names = None if field is None else parse_field(field), nucleus_names(nuclei)
+    tesla, names = None if field is None else static_field(field), nucleus_names(nuclei)
     if nuclei is not None and tesla is None:
         raise InputError(f"{option('nuclei')} are placed by the field. Give {option('field')}.")
     reading = {name: value for name, value in reading.items() if value is not None}
