@@ -119,6 +119,7 @@ def test_the_window_averages_the_echo_as_qutip_does():
     assert pc.simulate_rows(planned).data.values[0] == pytest.approx([expected], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_random_phase_is_the_mean_of_fixed_ones():
     field, errors = FIELD | {"amplitude": 6e5}, {"flip": 0.2}
     fixed = [
@@ -167,6 +168,7 @@ def test_the_complete_cycle_needs_no_rows():
         ({"noise": {"rms": 3e5, "correlation_time": 2e-6}}, 0.1),
     ],
 )
+@pytest.mark.slow
 def test_a_signal_too_weak_to_matter_leaves_what_the_bloch_kernel_gives(sample, flip):
     planned = experiment("cpmg", 4, sample=sample | {"t1": 2e-5, "t2": 1e-5}, errors={"flip": flip})
     weak = planned.replace(sample={"ac_field": FIELD | {"amplitude": 1e-6}, "spins": 1024})

@@ -120,6 +120,7 @@ def test_order_repeats_and_the_kind_of_axis_do_not_matter():
         assert pc.sense(source, **settings).dips[0].spacing_s == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_noise_seldom_makes_a_dip_and_a_dip_at_the_stated_limit_is_found():
     false, missed = 0, 0
     for seed in range(40):
