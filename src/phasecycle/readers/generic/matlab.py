@@ -23,7 +23,7 @@ from phasecycle.readers.generic.named_arrays import Array, from_values
 
 MAX_BYTES = 512 * 2**20
 
-_MATRIX, _COMPRESSED = 14, 15
+_MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _STRUCT, _NUMERIC = 2, range(6, 16)
 _MOST_DEPTH = 16
@@ -129,6 +129,10 @@ def _checked(matrix: memoryview, order: str, depth: int) -> bytes:
     own, fields = (parts[:5], parts[5:]) if kind == _STRUCT else (parts, [])
     if (kind == _STRUCT and size != 1) or not (depth or parts[2][1]):
         return nothing
+    # Some writers mark the name as UTF-8, where MATLAB marks it as bytes.
+    own = [
+        (1, body) if k == 2 and its == _UTF8 else (its, body) for k, (its, body) in enumerate(own)
+    ]
     expected = 5 if kind == _STRUCT else 4 + is_complex
     if len(own) != expected or len(own[0][1]) != 8 or {k for k, _ in own} - _NUMBER_TYPES:
         raise ValueError("an array has parts of the wrong type")
