@@ -74,7 +74,7 @@ def in_order(played, order, size=0.003):
     ("cycle", "order", "cause"),
     [
         ("hadamard-tuned", sorted(range(32), key=str), "sorted as text"),
-        ("cogwheel", sorted(range(18), key=str), "sorted as text"),
+        ("cogwheel", sorted(range(18), key=lambda row: str(row + 1)), "sorted as text"),
         ("cogwheel", [1, 0, *range(2, 18)], "rows 0 and 1"),
         ("hadamard", [*range(3), 20, *range(4, 20), 3, *range(21, 32)], "rows 3 and 20"),
     ],

@@ -34,7 +34,7 @@ def find_slices(
     timing = find_timing(measurement, TIME, None, settings, log)
     values = np.asarray(measurement.values)
     variance = usable(
-        variance_of(values, measurement.error_values, settings, log), values, settings, log
+        variance_of(values, measurement.error_values, settings), values, settings, log
     )
     points = Points(time_s=timing.time_s, signal=values.astype(complex), variance=variance)
     fitted = fitted_points([points], measurement.metadata, settings, log, decays=True)

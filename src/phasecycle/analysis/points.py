@@ -99,12 +99,11 @@ def _calibrated(points: Points, states: Mapping[int, int]) -> Points:
     return replace(points, signal=signal, variance=variance, level_error=error, windows=None)
 
 
-def variance_of(values: Any, errors: Any, settings: Settings, log: Log) -> Any:
+def variance_of(values: Any, errors: Any, settings: Settings) -> Any:
     """The variance of each stored value, if it is known. Arrays and DataArrays work alike."""
     if not settings.weighted:
         return None
     if settings.shots:
-        log.note(f"the points are weighted by the noise of {settings.shots} shots.")
         return _shot_variance(values, settings.shots)
     if errors is None:
         return None
@@ -122,7 +121,6 @@ def usable(variance: Any, signal: Any, settings: Settings, log: Log) -> Any:
             "some of the file's errors are zero, negative or missing, so the fit is unweighted.",
         )
         return None
-    log.note("the points are weighted by the file's errors.")
     return variance
 
 

@@ -76,7 +76,7 @@ def reduce(
         )
     values = weighted_sum(data, weights, over, log.progress)
     values = values.conj() if settings.conjugate else values
-    variance = variance_of(data, measurement.errors, settings, log)
+    variance = variance_of(data, measurement.errors, settings)
     if variance is not None:
         variance = weighted_sum(variance, abs(weights) ** 2, over)
     if repeats:

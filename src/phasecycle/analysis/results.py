@@ -212,7 +212,12 @@ class _Tabulated(Result, HoldsCurves):
             f"point_{name}" if name in _COLUMNS else name: values
             for name, values in self._points().items()
         }
-        return saving.as_dataset(self._fits(), "entry").merge(saving.as_dataset(points, "point"))
+        data = saving.as_dataset(self._fits(), "entry").merge(saving.as_dataset(points, "point"))
+        results = self._parts()[0]
+        # Times that were stored as τ or as the spacing have become total times.
+        axes = {"total" if r.axis in ("tau", "spacing") else r.axis for r in results}
+        stated = {"time_axis": axes.pop()} if axes in ({"total"}, {"recovery"}) else {}
+        return data.assign_attrs(stated, simulated=int(any(r.simulated for r in results)))
 
     def _held(self) -> Sequence[Curves]:
         return [result._found for result in self._parts()[0]]

@@ -185,6 +185,9 @@ def _analysis(
         log.progress = simulating
         decays = _with_bias(fitted, found.simulated, settings, log)
         decays = [_checked_against_t1(decay, settings) for decay in decays]
+    if any(decay.errors is not None for decay in decays):
+        weights = f"the noise of {settings.shots} shots" if settings.shots else "the file's errors"
+        log.note(f"the points are weighted by {weights}.")
     labels = [decay.label for decay in decays]
     log.warnings += [about(d.label, warning) for d in decays for warning in d.warnings]
     log.notes += merged([decay.fit.notes for decay in decays], labels)
