@@ -1,6 +1,6 @@
 """The figures of ``simulate``: the decay, and the echo train and transient if there are any."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -68,7 +68,7 @@ def _draw_series(result: SimulationSeries, axes: Axes) -> None:
         axes.set_title(f"Simulated {kinds}", fontsize="medium")
 
 
-def _panels(result: Simulation) -> list[Callable[[Axes], None]]:
+def _panels(result: Simulation) -> Sequence[Callable[[Axes], None]]:
     """One for each thing simulated. A sweep of one time has no decay worth a panel."""
     families = []
     if result.echoes is not None and result.echo_time_s is not None:
@@ -76,7 +76,9 @@ def _panels(result: Simulation) -> list[Callable[[Axes], None]]:
     if around := result.transient:
         families.append(("delay after the last echo", around.delay_s, around.signal))
     others = [partial(_draw_sweep, *family, result.time_s) for family in families]
-    return [partial(_draw_decay, result), *others][bool(others) and len(result.time_s) == 1 :]
+    if others and len(result.time_s) == 1:
+        return others
+    return [partial(_draw_decay, result), *others]
 
 
 def _draw_decay(result: Simulation, axes: Axes) -> None:

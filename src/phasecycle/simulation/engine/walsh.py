@@ -39,7 +39,8 @@ def merged_program(
     ``phases`` are those of row 0. The stages after the last pulse, if any, are a transient.
     """
     builder = Builder()
-    stage, shapes, intervals = Leaves(builder, pulses), *stages[:, :2].T.tolist()
+    stage = Leaves(builder, pulses)
+    shapes, intervals = stages[:, 0].tolist(), stages[:, 1].tolist()
     leaves = [stage.pulse(k, shapes[k], intervals[k], phases[k]) for k in range(len(masks))]
     basis, (*joints, weight) = decompose(
         [0, *(early ^ late for early, late in pairwise(masks)), masks[-1] ^ receiver]
