@@ -174,7 +174,7 @@ def test_every_echo_works_or_is_refused_by_name(target, tmp_path):
     for (row, point, echo), value in np.ndenumerate(signals(shots, experiment).reshape(10, 4, 4)):
         lines.append(f"{row},{result.times_s[point]},{echo + 1},{value.real},{value.imag}")
     (data := tmp_path / "data.csv").write_text("\n".join(lines))
-    analysis = analyze(data, experiment=result.manifest, offset=False)
+    analysis = analyze(data, bias=False, experiment=result.manifest, offset=False)
     assert analysis.time_constant_s == pytest.approx(experiment.sample.t2, rel=5e-3)
 
 

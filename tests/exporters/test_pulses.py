@@ -12,7 +12,7 @@ from exporters.test_round_trip import assert_gives_the_direct_t2, direct_time_co
 from hypothesis import given
 from hypothesis import strategies as st
 
-from phasecycle import InputError, analyze, load_experiment, simulate
+from phasecycle import InputError, analyze, load_experiment, simulate, simulate_rows
 from phasecycle.experiment.pulse_ticks import fit_pulses
 from phasecycle.exporters.run import export
 from phasecycle.pulses import make_pulse
@@ -67,7 +67,7 @@ def test_a_pulse_gives_the_signal_of_its_simulation(target, pulse, tmp_path):
         signal = played.design.weights() @ readings
     at_the_peak = replace(played, instrument=played.instrument.model_copy(update={"window": None}))
     np.testing.assert_allclose(signal.real, simulate(at_the_peak).signal.real, atol=2e-4)
-    found = analyze(data, experiment=result.manifest, offset=False)
+    found = analyze(data, bias=False, experiment=result.manifest, offset=False)
     assert found.time_constant_s == pytest.approx(direct_time_constant(at_the_peak), rel=1e-3)
 
 
@@ -146,6 +146,8 @@ def test_a_sensing_experiment_exports_as_a_spectrum(tmp_path):
     result = export(experiment, to="qudi", out=tmp_path)
     assert load_experiment(result.manifest).is_spectrum
     assert "trigger each shot" in result.instructions[-2] and "spectrum" in result.instructions[-1]
+    spectrum = analyze(simulate_rows(result.manifest), experiment=result.manifest)
+    assert "T2 =" not in str(spectrum) and "spectrum" in str(spectrum)
     finer = experiment.replace(sweep={"spacing": np.linspace(480e-9, 520e-9, 41)})
     with pytest.raises(InputError, match="set a finer raster"):
         export(finer, to="qudi", out=tmp_path / "finer")

@@ -44,7 +44,9 @@ def checked_analysis(experiment, result, data, rows):
         assert shot.flips == tuple(timeline.flips_deg)
         assert abs(shot.centres - timeline.centres).max() < 1e-9 * timeline.echo
         assert abs(shot.echo - timeline.echo) < 1e-9 * timeline.echo
-    return analyze(data, experiment=result.manifest, offset=has_offset(experiment)), played
+    return analyze(
+        data, bias=False, experiment=result.manifest, offset=has_offset(experiment)
+    ), played
 
 
 def direct_time_constant(experiment):

@@ -2,16 +2,18 @@
 
 import ast
 import json
+import re
 import runpy
 import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from exporters import xepr_stand_in
+from exporters import instruments, xepr_stand_in
 from exporters.cases import TARGETS, experiment_for
+from exporters.test_round_trip import direct_time_constant
 
-from phasecycle import InputError, analyze, fit_decay, load_experiment, simulate
+from phasecycle import InputError, analyze, load_experiment
 from phasecycle.exporters.run import export
 
 
@@ -88,11 +90,9 @@ def test_the_script_runs_a_series_that_analyze_reads_back(console):
     console.run()
     assert console.xepr.ran == PROGRAMS == [p.stem for p in sorted(console.data.glob("*.DTA"))]
     assert console.xepr.values["PCycleOn"] is True
-    found = analyze(console.data, experiment=console.result.manifest, offset=False)
+    found = analyze(console.data, bias=False, experiment=console.result.manifest, offset=False)
     for decay, member in zip(found.decays, console.result.experiment.members, strict=True):
-        direct = simulate(member)
-        expected = fit_decay(direct.time_s, direct.signal.real, offset=False).time_constant_s
-        assert decay.fit.time_constant_s == pytest.approx(expected, rel=2e-4)
+        assert decay.fit.time_constant_s == pytest.approx(direct_time_constant(member), rel=2e-4)
         np.testing.assert_allclose(decay.time_s, member.times_s)
 
 
@@ -141,3 +141,23 @@ def test_the_script_suits_the_old_python_of_a_spectrometer(console):
     tree = ast.parse(console.result.files[-3].read_text("ascii"), feature_version=(3, 6))
     imported = {a.name for n in ast.walk(tree) if isinstance(n, ast.Import) for a in n.names}
     assert imported - sys.stdlib_module_names == {"XeprAPI"}
+
+
+@pytest.mark.parametrize("target", ["table", "topspin", "qudi", "laboneq"])
+def test_results_named_as_the_instructions_say_come_back_as_a_series(target, tmp_path):
+    series = series_for(target, (2, 4), instrument={"max_batch_rows": 8})
+    manifest = export(series, to=target, out=tmp_path / "series").manifest
+    data = tmp_path / "data"
+    for m, member in zip(series.pulses, series.members, strict=True):
+        name = f"cpmg_m{m}"
+        (own := data / name).mkdir(parents=True)
+        getattr(instruments, target)(export(member, to=target, out=tmp_path / name, name=name), own)
+        if target != "topspin":
+            for path in list(own.iterdir()):
+                path.rename(data / re.sub(r"(?=batch)|^data", f"{name}_", path.name))
+            own.rmdir()
+    found = analyze(data, bias=False, experiment=manifest, offset=False)
+    expected = [direct_time_constant(member) for member in load_experiment(manifest).members]
+    assert [decay.fit.time_constant_s for decay in found.decays] == pytest.approx(
+        expected, rel=2e-4
+    )

@@ -85,8 +85,8 @@ def test_a_train_gives_the_t2_of_its_simulation(cycle, tables, programs, tmp_pat
     assert result.programs == programs
     played = run_on_console(result, tmp_path / "data")
     assert played.playback.receiver_applied == (cycle != "cogwheel")
-    found = analyze(tmp_path / "data", experiment=result.manifest, offset=False)
-    expected = analyze(simulate_rows(played), offset=False)
+    found = analyze(tmp_path / "data", bias=False, experiment=result.manifest, offset=False)
+    expected = analyze(simulate_rows(played), bias=False, offset=False)
     for decay, simulated in zip(found.decays, expected.decays, strict=True):
         np.testing.assert_allclose(decay.time_s, simulated.time_s)
         assert decay.fit.time_constant_s == pytest.approx(simulated.fit.time_constant_s, rel=1e-3)
