@@ -138,6 +138,8 @@ def test_an_empty_spectrum_says_what_it_would_have_missed():
 
 
 def test_assumptions_are_warned_of():
+    (warning,) = pc.sense({"tau": NEAR_PROTON, "signal": spectrum()["signal"]}).warnings
+    assert (warning.code, "T2" in warning) == ("tau-or-spacing", False)
     assert pc.sense(spectrum(PROTON), field=0.04).warning_codes == ("sequence-assumed",)
     assert pc.sense(spectrum(PROTON), **STATED | {"field": 20}).warning_codes == ("no-resonance",)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation, blended_transform_factory
 
 from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, cycle_colour, literal, new_figure
@@ -184,9 +185,10 @@ def _draw_resonances(axes: Axes, resonances: Iterable[Resonance], scale: float) 
     sources = list(dict.fromkeys(mark.source for mark in marks))
     if not marks:
         return
-    inches = axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi
-    height = 0.24 * (len(sources) + 1) / inches
-    strip = axes.inset_axes((0, -height - 0.02, 1, height), sharex=axes)
+    # Its height is in inches, so that the layout can make room for it.
+    inches = axes.figure.dpi_scale_trans + ScaledTranslation(0, 0, axes.transAxes)
+    below, height = blended_transform_factory(axes.transAxes, inches), 0.2 * (len(sources) + 1)
+    strip = axes.inset_axes((0, -height - 0.08, 1, height), transform=below, sharex=axes)
     for kind, marker in _MARKERS.items():
         own = [mark for mark in marks if mark.kind == kind]
         places = [mark.spacing_s / scale for mark in own], [sources.index(m.source) for m in own]

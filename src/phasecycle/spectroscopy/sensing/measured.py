@@ -1,6 +1,6 @@
 """Find the dips of measured spectra, and say which nuclei would explain each."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
@@ -36,8 +36,6 @@ from phasecycle.units import format_rows, format_time
 # A dip may lie this far from a resonance: the field is known only so well, and hyperfine coupling
 # shifts a nucleus.
 TOLERANCE = 0.02
-# These warn of a wrong T2, and a spectrum has none.
-_ONLY_FOR_DECAYS = ("pulses-assumed",)
 _USUAL_BLOCK = 8
 
 
@@ -76,7 +74,7 @@ def assign_dips(
     if known := getattr(source, "experiment", None):
         reading = {"experiment": known, **reading}
     found = read_curves(source, **reading)
-    warnings = [each for each in found.warnings if each.code not in _ONLY_FOR_DECAYS]
+    warnings = list(_for_spectra(found.warnings))
     spectra, notes = [], list(found.notes)
     for curve in found.curves:
         spacing, signal, errors = _points(curve, phased="phase_deg" in reading)
@@ -132,6 +130,20 @@ def assign_dips(
         notes=tuple(dict.fromkeys([*notes, *_common_cause(spectra)])),
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _for_spectra(warnings: Iterable[CodedWarning]) -> Iterator[CodedWarning]:
+    """The warnings of reading, of which some speak of a T2 and must be dropped or reworded."""
+    for warning in warnings:
+        if warning.code == "tau-or-spacing":
+            yield CodedWarning(
+                warning.code,
+                "the axis is read as τ, half the pulse spacing, but Qudi and many labs call the "
+                "whole spacing tau. If so, every frequency here is half the true one: give "
+                f"{option('axis', 'spacing')}.",
+            )
+        elif warning.code != "pulses-assumed":
+            yield warning
 
 
 def _name(curve: Curve) -> str:
