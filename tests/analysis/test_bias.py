@@ -80,3 +80,14 @@ def test_t2_is_fitted_at_several_windows(spike):
     start = 128 - size // 2
     alone = pc.analyze(data, axis="total", offset=False, window=(start, start + size - 1))
     assert by_window[size] == pytest.approx(alone.time_constant_s, rel=0.015)
+
+
+def test_under_stated_noise_the_truth_is_what_perfect_pulses_give():
+    slow = {"rms": "60 kHz", "correlation_time": "3 us"}
+    sample = {"t1": "37 ms", "offset": "dephased", "noise": slow, "spins": 2048}
+    played = experiment("hadamard", 4, flip=-0.25, sample=sample)
+    result = pc.analyze(measured(played), experiment=played, offset=False)
+    direct = pc.simulate(played.replace(cycle={"kind": "cogwheel"}))
+    truth = pc.fit_decay(direct.time_s, direct.signal.real, offset=False).time_constant_s
+    assert result.predicted_bias == pytest.approx(result.time_constant_s / truth - 1, abs=0.02)
+    assert result.predicted_bias < -0.05

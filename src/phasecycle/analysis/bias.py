@@ -8,7 +8,7 @@ import numpy as np
 
 from phasecycle.analysis.curves import Curve
 from phasecycle.analysis.decays import same_fit
-from phasecycle.analysis.results import Decay
+from phasecycle.analysis.fitted import Decay
 from phasecycle.analysis.settings import Log
 from phasecycle.arrays import Floats, phasor
 from phasecycle.errors import InputError

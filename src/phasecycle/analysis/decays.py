@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phasecycle.analysis.curves import Curve
-from phasecycle.analysis.results import Decay, Uncycled
+from phasecycle.analysis.fitted import Decay, Uncycled
 from phasecycle.analysis.settings import Settings, selection
 from phasecycle.analysis.trains import echo_numbers
 from phasecycle.arrays import Floats, frozen, phasor
@@ -26,7 +26,10 @@ def fit_curve(curve: Curve, settings: Settings) -> Decay:
         return fit_jointly([curve], settings)
     fit, errors = _fit(curve, curve.values, curve.variance, settings)
     fitted = fit.curve(curve.time_s)
-    warnings = [*fit.warnings, *_level_warnings(curve, fit)]
+    # The fit sees only real values. Those that came from two channels are no magnitudes.
+    phased = curve.signal.imag.any() and not curve.magnitude
+    warnings = [w for w in fit.warnings if not (phased and w.code == "looks-like-magnitude")]
+    warnings += _level_warnings(curve, fit)
     if not curve.magnitude and fit.found_decay:
         error = fit.stderr_s / fit.time_constant_s
         warnings += drift_warnings(curve.time_s, curve.signal, fitted, error)

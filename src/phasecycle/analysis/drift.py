@@ -46,12 +46,15 @@ def find_drift(traces: Complexes, *, fid: bool, delay: float) -> Drift | None:
     if len(samples) < 8 or len(samples) * len(traces) > _MOST_VALUES:
         return None
     part = traces[:, samples]
-    noise = float(np.median(np.abs(fft.fft(part)) ** 2)) / (math.log(2) * len(samples))
     frequencies = _frequencies(part)
-    steady, followed = _one_shape(part), _one_shape(_still(part, frequencies))
+    still = _still(part, frequencies)
+    steady, followed = _one_shape(part), _one_shape(still)
+    # A filter may have damped the noise at the end of the record, or smoothed it throughout.
+    rough = float(np.median(np.abs(np.diff(still, 2)) ** 2)) / (6 * math.log(2))
+    noise = max(rough, min(float(np.mean(quarter**2)) for quarter in np.array_split(envelope, 4)))
     unexplained = np.sum(np.abs(part) ** 2) - steady - noise * part.size
     # Even in noise, the best of many frequencies gains something.
-    by_luck = 2 * noise * len(part) * (math.log(len(samples)) + 3)
+    by_luck = noise * len(part) * (math.log(len(samples)) + 2)
     if followed - steady <= max(unexplained / 2, by_luck, _TOLERANCE * steady):
         return None
     centre = np.average(samples, weights=envelope[samples] ** 2)

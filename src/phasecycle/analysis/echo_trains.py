@@ -43,6 +43,11 @@ def cut(
         return measurement, settings
     along = TRANSIENT if TRANSIENT in dims else TIME
     if ECHO in dims or along not in dims or not (dwell := _dwell(measurement, along, settings)):
+        if ECHO not in dims and _is_exported_train(experiment):
+            raise InputError(
+                "the export holds each train in one FID, and these FIDs do not state their times. "
+                f"Give the time of one sample with {option('time_unit')}."
+            )
         if stated is None:
             return measurement, settings
         raise InputError(
@@ -51,7 +56,7 @@ def cut(
         )
     if experiment is None:
         echoes = _by_period(measurement, along, dwell, stated, log)
-    elif getattr(experiment.playback, "acquisition_start_s", None):
+    elif _is_exported_train(experiment) and along == TRANSIENT:
         echoes = _by_manifest(measurement, dwell, experiment, log)
         whole = settings.window or Limits(-math.inf, math.inf, in_seconds=False)
         settings = replace(settings, window=whole, frequency=settings.frequency or 0.0)
@@ -63,6 +68,10 @@ def cut(
     # Between the echoes lie the pulses, and no baseline.
     settings = replace(settings, baseline=settings.baseline or "none", time_unit=None)
     return replace(measurement, data=echoes, errors=None, metadata=metadata), settings
+
+
+def _is_exported_train(experiment: Experiment | None) -> bool:
+    return bool(experiment and experiment.playback and experiment.playback.acquisition_start_s)
 
 
 def _dwell(measurement: Measurement, along: str, settings: Settings) -> float | None:
