@@ -186,7 +186,8 @@ def _draw_resonances(axes: Axes, resonances: Iterable[Resonance], scale: float) 
     if not marks:
         return
     # Its height is in inches, so that the layout can make room for it.
-    inches = axes.figure.dpi_scale_trans + ScaledTranslation(0, 0, axes.transAxes)
+    corner = ScaledTranslation(0, 0, axes.transAxes)  # type: ignore[arg-type]
+    inches = axes.figure.dpi_scale_trans + corner
     below, height = blended_transform_factory(axes.transAxes, inches), 0.2 * (len(sources) + 1)
     strip = axes.inset_axes((0, -height - 0.08, 1, height), transform=below, sharex=axes)
     for kind, marker in _MARKERS.items():

@@ -25,6 +25,7 @@ from phasecycle.simulation.coupled.run import (
     simulate_coupled,
 )
 from phasecycle.simulation.coupled.spins import sample_size
+from phasecycle.simulation.detection import window_warnings
 from phasecycle.simulation.dispatch import used_window
 from phasecycle.simulation.plans import passes_only_direct
 from phasecycle.spectroscopy.sensing.comparison import FAINTEST, Comparison, Signals
@@ -226,7 +227,7 @@ def _warnings(
     sweep: Floats,
     sources: Sequence[_Source],
     spectra: dict[str, CycleSpectrum],
-) -> Iterable[CodedWarning]:
+) -> Iterable[str]:
     missing = [str(each) for each in unstated(experiment) if each.key in ("offset", "flip")]
     if "pi_length" not in experiment.settings["sequence"]:
         missing.insert(0, "[sequence] pi_length")
@@ -237,6 +238,7 @@ def _warnings(
             "better than real ones are. Spurious dips grow with their length and their errors: add "
             "what you know of them.",
         )
+    yield from window_warnings(experiment)
     fastest = max(source.frequency for source in sources)
     width = 1 / (experiment.sequence.pulses * fastest) if fastest else math.inf
     if len(sweep) > 1 and (step := float(np.median(np.diff(sweep)))) > width:
