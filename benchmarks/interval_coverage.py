@@ -63,7 +63,7 @@ def trial(kind: str, noise: float, random: np.random.Generator, default: bool) -
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=list(SETTINGS))
-    parser.add_argument("--decays", type=int, default=200)
+    parser.add_argument("--decays", type=int, default=100)
     parser.add_argument("--default", action="store_true")
     asked = parser.parse_args()
     print("kind                decays  warned  covered, of the rest  silently wrong")

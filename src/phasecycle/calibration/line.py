@@ -74,7 +74,7 @@ def fit_line(sweep: Sweep, *, g: float | None, carrier: float | str | None) -> M
         raise InputError(f"{sweep.name} has wide gaps in its axis. Keep the part around the line.")
     smooth = _smoothed(signal)
     low, high = _half_height(axis, smooth - min(smooth[0], smooth[-1], _baseline(signal).mean()))
-    peak = float(axis[np.argmax(smooth)])
+    peak = _top(axis, smooth)
     points = (axis - (low + high) / 2) / (high - low)
     problem, scale = scaled_problem(_Peak("gaussian"), points, signal, offset=True)
     names = ("gaussian", "lorentzian")
@@ -157,6 +157,13 @@ def _upright(sweep: Sweep) -> tuple[Floats, list[str]]:
         note = "the signal has two lobes, as in continuous-wave EPR, so it was integrated."
         return integral * np.sign(integral.sum()), [note]
     return (signal, []) if up > down else (-signal, ["the line is a dip, and was inverted."])
+
+
+def _top(axis: Floats, heights: Floats) -> float:
+    """The middle of the highest peak, even if it is flat."""
+    high = heights >= heights.max() - 0.03 * np.ptp(heights)
+    stretch = np.cumsum(~high)
+    return float(axis[high & (stretch == stretch[np.argmax(heights)])].mean())
 
 
 def _half_height(axis: Floats, heights: Floats) -> tuple[float, float]:

@@ -129,9 +129,9 @@ class _Rabi(Shape):
 def fit_nutation(time: Floats, signal: Floats, errors: Floats | None, name: str) -> Nutation:
     """Fit a real trace against pulse lengths in seconds. Messages call it ``name``."""
     if (count := len(distinct(time))) < FEWEST_POINTS or time.min() < 0:
-        problem = f"{count} pulse lengths" if count < FEWEST_POINTS else "negative pulse lengths"
+        fault = f"{count} pulse lengths" if count < FEWEST_POINTS else "negative pulse lengths"
         raise InputError(
-            f"{name} has {problem}. A nutation trace needs at least {FEWEST_POINTS}, from near "
+            f"{name} has {fault}. A nutation trace needs at least {FEWEST_POINTS}, from near "
             "zero to several π lengths."
         )
     order, unit = np.argsort(time, kind="stable"), float(time.max())
@@ -156,6 +156,8 @@ def fit_nutation(time: Floats, signal: Floats, errors: Floats | None, name: str)
     slopes = np.array([(shape.moments(parameters + n) - (turns, variance)) / 1e-6 for n in nudges])
     slopes[np.isinf(solution.stderrs)] = 0  # what ran to a bound is taken as known
     turns_error, variance_error = (solution.stderr_along(column) for column in slopes.T)
+    if math.isinf(solution.stderrs[0]):
+        turns_error = variance_error = math.inf
     sigma = math.sqrt(max(variance, 0.0))
     values, weights = _table(shape, parameters) if shape.parts > 1 else (None, None)
     found = Nutation(
@@ -163,9 +165,9 @@ def fit_nutation(time: Floats, signal: Floats, errors: Floats | None, name: str)
         signal=signal[order],
         fitted=solution.curve(points) * scale,
         pi_length_s=float(unit / turns),
-        pi_length_stderr_s=float(unit * turns_error / turns**2) or math.inf,
+        pi_length_stderr_s=float(unit * turns_error / turns**2),
         sigma=sigma,
-        sigma_stderr=(math.sqrt(sigma**2 + variance_error) - sigma) or math.inf,
+        sigma_stderr=math.sqrt(sigma**2 + variance_error) - sigma,
         values=values,
         weights=weights,
     )
@@ -244,7 +246,7 @@ def _table(shape: _Rabi, parameters: Floats) -> tuple[tuple[float, ...], tuple[f
     mean = weights @ centres
     centres, widths = centres / mean - 1, np.sqrt(np.maximum(variances, 1e-10)) / mean
     ends = np.clip([(centres - 3.5 * widths).min(), (centres + 3.5 * widths).max()], -1, 1)
-    edges = np.linspace(*ends, _TABLE_SIZE + 1)
+    edges = np.linspace(ends[0], ends[1], _TABLE_SIZE + 1)
     shares = np.diff(ndtr((edges[:, None] - centres) / widths) @ weights).round(5)
     values = ((edges[1:] + edges[:-1]) / 2).round(4)
     return tuple(values[shares > 0].tolist()), tuple(shares[shares > 0].tolist())

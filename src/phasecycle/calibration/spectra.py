@@ -70,7 +70,7 @@ def read_sweep(source: Any, *, field: bool) -> Sweep:
     if len(axis) < FEWEST_POINTS:
         raise InputError(f"{name} has {len(axis)} points. A line needs at least {FEWEST_POINTS}.")
     require_size(len(axis), "line", name)
-    return Sweep(name, axis, unit, _absorption(mean), measurement)
+    return Sweep(name, axis, unit, _absorption(np.asarray(mean, complex)), measurement)
 
 
 def _one_channel(measurement: Measurement) -> xr.DataArray:

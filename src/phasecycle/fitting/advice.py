@@ -10,6 +10,7 @@ from phasecycle.errors import InputError
 from phasecycle.fitting import diagnostics, magnitude, residuals
 from phasecycle.fitting.estimation import Estimate, Task
 from phasecycle.fitting.models import MODELS
+from phasecycle.fitting.models.stretched import Stretched
 from phasecycle.fitting.solver import Solution
 from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
 from phasecycle.messages import CodedWarning, option, spelled
@@ -143,14 +144,19 @@ def _better_model(estimate: Estimate, *, only_if_it_matters: bool = False) -> li
 def _shape_warnings(estimate: Estimate) -> list[CodedWarning]:
     """Whether a change of shape that the residuals only hint at would move T."""
     solution, time = estimate.solution, estimate.solution.problem.points
-    # The slope of exp(−(t/T)^b) by log b is that by log T, times −log(t/T).
-    logarithm = np.log(np.maximum(time, 1e-12)) - solution.parameters[0]
-    by_stretch = solution.jacobian[:, 0] / solution.problem.weights * logarithm
-    pattern, shift = residuals.pull(solution, by_stretch)
+    pattern, shift = residuals.Pattern(1.0, 0.0), 0.0
+    if time[0] >= 0 and not isinstance(estimate.model, Stretched):
+        # The slope of exp(−x), x = (t/T)^b, by log b is −x·log x times itself.
+        stretch = estimate.model.stretch(solution.parameters)
+        x = np.maximum(time / math.exp(solution.parameters[0]), 1e-12) ** stretch
+        decay = solution.curve(time) - (solution.coefficients[-1] if solution.problem.offset else 0)
+        if estimate.noise_floor is not None:  # the floor hides a change of the signal
+            decay = np.maximum(decay - (estimate.noise_floor / estimate.scale) ** 2 / decay, 0.0)
+        pattern, shift = residuals.pull(solution, decay * x * np.log(x))
     clear = pattern.p_value < FALSE_ALARM and pattern.share > 0.2
     # Real decays are seldom quite exponential, so a hint must move T further than usual.
     hint = pattern.p_value < _SUSPECT and abs(shift) > 0.05 and _matters(estimate, shift)
-    if time[0] >= 0 and (clear or hint):
+    if clear or hint:
         text = (
             "the decay may not have this model's shape: a free exponent fits better "
             f"(p = {pattern.p_value:.1g}), and the error bar leaves that out. Try "

@@ -118,7 +118,7 @@ class Scaling(Result):
         import xarray as xr
 
         laws = [_numbers(one) for one in self.series]
-        points = {
+        points: dict[str, list[Any]] = {
             "point_series": [[one.label] * len(one.pulses) for one in self.series],
             "pulses": [one.pulses for one in self.series],
             "t2_s": [one.t2_s for one in self.series],

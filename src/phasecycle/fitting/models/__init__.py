@@ -21,8 +21,6 @@ _ALIASES = {
     "ramsey": "detuned",
     "eseem": "modulated",
 }
-FORMULAS = {name: MODELS[name].formula for name in ("mono", "stretched", "biexp")}
-PARAMETERS = {name: model.size for name, model in MODELS.items()}
 
 
 def model_name(model: str) -> str:
