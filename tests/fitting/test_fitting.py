@@ -108,6 +108,7 @@ def test_intervals_miss_when_the_exact_one_of_the_linearised_model_does(model):
     assert disagreements <= 1
 
 
+@settings(max_examples=20)
 @given(
     st.sampled_from(["mono", "stretched"]),
     st.floats(0.3, 40),

@@ -152,14 +152,14 @@ def test_a_fit_that_found_no_decay_leads_with_that(signal):
         xr.DataArray(np.exp(-T), {"delay": ("delay", T, {"units": "ms"})}, "delay"),
     ],
 )
-def test_labelled_data_bring_their_times(data):
-    assert fit_decay(data).time_constant_s == pytest.approx(1e-3, rel=1e-4)
+def test_labelled_data_may_have_durations_or_units(data):
+    time = data.index if isinstance(data, pd.Series) else data.delay
+    assert fit_decay(time, data).time_constant_s == pytest.approx(1e-3, rel=1e-4)
 
 
 @pytest.mark.parametrize(
     ("arguments", "settings", "words"),
     [
-        ((pd.Series(T),), {}, "times as its index"),
         ((T, T - 1), {"magnitude": True}, "cannot be negative"),
         ((T, T), {"offset": "half"}, "must be a number"),
         ((T, T), {"offset": 1.0, "initial": 1}, "nothing to decay"),

@@ -160,3 +160,15 @@ def test_the_result_pickles_prints_and_plots():
     assert result.to_dataframe()["exponent"].item() == pytest.approx(0.5)
     assert result.to_xarray()["t2_s"].values == pytest.approx(T2)
     assert result.plot().axes[0].lines[0].get_ydata().astype(float) == pytest.approx(T2 * 1e6)
+
+
+@pytest.mark.slow
+def test_qubit_results_form_a_series():
+    tables = {"cycle": {"kind": "two-step"}, "sample": {"t2": "5 us"}}
+    tables["sweep"] = {"total_time": {"start": "1 us", "stop": "15 us", "points": 8}}
+    results = [
+        pc.measure_t2(tables | {"sequence": {"kind": "cpmg", "pulses": m}}, shots=10**5)
+        for m in (2, 4, 8)
+    ]
+    (series,) = scaling(results).series
+    assert (series.exponent, series.prefactor_s * 1e6) == pytest.approx((0, 5), abs=0.15)

@@ -13,7 +13,7 @@ from phasecycle.fitting.estimation import Task
 from phasecycle.fitting.models import model_name
 from phasecycle.fitting.phasing import find_phase
 from phasecycle.fitting.results import Fit, compare_models, describe, refit
-from phasecycle.messages import option, verb
+from phasecycle.messages import option
 from phasecycle.units import time_scale
 
 __all__ = ["Fit", "checked_data", "compare_models", "fit_decay", "refit"]
@@ -23,7 +23,7 @@ MAX_POINTS = 2**20
 
 def fit_decay(
     time: ArrayLike,
-    signal: ArrayLike | None = None,
+    signal: ArrayLike,
     *,
     model: str = "mono",
     offset: bool | float = True,
@@ -34,8 +34,8 @@ def fit_decay(
     """Fit a decay or a recovery by least squares. No starting values are needed.
 
     Args:
-        time: Times in seconds, in any order; shape (points,). With no ``signal``, a pandas Series
-            or a one-dimensional DataArray of the signal, whose index holds the times.
+        time: Times in seconds, in any order; shape (points,). A Series' index or a DataArray's
+            coordinate will do, and may hold durations or state another unit.
         signal: A value for each time. A complex signal is phased, and its real part fitted.
         model: mono, A·exp(−t/T); stretched, A·exp(−(t/T)^b); gaussian, with b = 2; biexp, the sum
             of two exponentials; detuned, a damped cosine; modulated or revivals, a stretched
@@ -58,8 +58,6 @@ def fit_decay(
         >>> round(pc.fit_decay(time, recovery, magnitude=True).time_constant_s, 6)
         0.8
     """
-    if signal is None:
-        time, signal = _index_of(time), time
     if magnitude and np.iscomplexobj(signal):
         signal = np.abs(np.asarray(signal))
     t, values, sigma = checked_data(time, signal, errors)
@@ -106,19 +104,6 @@ def _finite(name: str, value: object) -> float:
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{option(name)} must be a number on the signal's scale, not {value!r}.")
     return float(value)
-
-
-def _index_of(data: Any) -> Any:
-    """The times of a Series or a DataArray. Pandas and xarray are slow to import just to ask."""
-    if getattr(data, "ndim", None) == 1:
-        if hasattr(data, "coords") and data.dims[0] in data.coords:
-            return data.coords[data.dims[0]]
-        if hasattr(data, "iloc") and type(data.index).__name__ != "RangeIndex":
-            return data.index
-    raise InputError(
-        "give the times and the signal, or one Series or DataArray with the times as its index. "
-        f"{verb('analyze')} takes files, tables and data of several dimensions."
-    )
 
 
 def _seconds(time: Any) -> Floats:
