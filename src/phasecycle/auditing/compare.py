@@ -1,34 +1,29 @@
-"""Simulate an experiment under each playable cycle and compare the fitted T2."""
+"""Audit an experiment or a series: compare the cycles, search for a plan, and give a verdict."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from phasecycle.arrays import frozen
-from phasecycle.auditing.candidates import BASELINE, find_candidates
-from phasecycle.auditing.results import Audit, CycleAudit
-from phasecycle.auditing.trials import (
-    NO_SIGNAL,
-    fit_real_part,
-    measure,
-    phased,
-    prepare,
-    true_decay,
-)
-from phasecycle.auditing.verdict import explain, recommend
-from phasecycle.auditing.warnings import audit_warnings
+from phasecycle.auditing.as_written import AsWritten
+from phasecycle.auditing.choice import USABLE_ERROR, Setting, exponent_bias, slope_weights
+from phasecycle.auditing.plans import Plan, make_plan
+from phasecycle.auditing.results import Audit, Exponent, SeriesAudit
+from phasecycle.auditing.search import Member, Search
+from phasecycle.auditing.trials import Progress, part
+from phasecycle.auditing.verdict import explain
+from phasecycle.auditing.warnings import audit_warnings, series_warnings
+from phasecycle.auditing.windows import windows_to_try
 from phasecycle.errors import InputError
-from phasecycle.experiment.loading import ExperimentLike, load_single
+from phasecycle.experiment.assumptions import unstated
+from phasecycle.experiment.loading import ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment
-from phasecycle.pathways.checking import table_warnings
-from phasecycle.simulation.results import Simulation
-from phasecycle.simulation.run import direct_signal
+from phasecycle.experiment.series import ExperimentSeries
+from phasecycle.messages import option
 
 DEFAULT_SNR = 500.0
-# Processor seconds that a cycle may take if nobody asked for it.
-PATIENCE_S = 60.0
+_TABLES_SHARE = 0.35
 
 
 def audit(
@@ -36,79 +31,159 @@ def audit(
     *,
     snr: float = DEFAULT_SNR,
     cycles: Sequence[str] | None = None,
-    progress: Callable[[float], None] | None = None,
-) -> Audit:
-    """Predict how wrong T2 will be under each cycle, and recommend one.
+    progress: Progress | None = None,
+) -> Audit | SeriesAudit:
+    """Predict how wrong T2 will be, and find the cheapest way to measure it without bias.
 
-    ``phase_steps`` and ``max_rows`` in ``[instrument]`` say what the hardware can play.
+    ``[instrument]`` says what the hardware can play. Unless ``[sample]`` states the noise, every
+    plan is judged under white, intermediate and slow noise that give the same decay time.
 
     Args:
-        experiment: The experiment, with its ``[sample]`` and ``[errors]``.
+        experiment: A sweep, an echo train or a series, with its ``[sample]`` and ``[errors]``.
         snr: The undecayed Hahn echo over the noise of one point after all averaging. Every
             cycle gets the same number of scans, and so the same noise.
         cycles: The cycles to compare with two-step, in place of the standard ones.
         progress: Called with the fraction done.
+
+    Returns:
+        An ``Audit``, or for a series a ``SeriesAudit``. Times are in seconds, and a bias is a
+        fraction of T2. ``result.plan.experiment`` plays the recommended plan.
+
+    Examples:
+        >>> result = pc.audit({
+        ...     "sequence": {"kind": "cpmg", "pulses": 8},
+        ...     "sweep": {"total_time": np.linspace(1e-6, 26e-6, 6)},
+        ...     "sample": {"t1": "37 ms", "t2": "6.54 us", "offset": "dephased"},
+        ...     "errors": {"flip": -0.1},
+        ...     "instrument": {"composite_pulses": False},
+        ... }, cycles=["cogwheel"])
+        >>> round(result.cycles["two-step"].bias, 2), result.plan.cycle
+        (0.04, 'cogwheel')
+        >>> result.plan.experiment.save("better.toml").name
+        'better.toml'
     """
+    source = load_experiment(experiment)
+    tables, search = simulate_all(source, snr, cycles, progress)
+    settings = _listed(search)
+    members = [_audit(table, search, k, settings) for k, table in enumerate(tables)]
+    if isinstance(source, ExperimentSeries) and len(members) > 1:
+        return _series_audit(source, tables, search, settings, members)
+    return members[0]
+
+
+def simulate_all(
+    source: Experiment | ExperimentSeries,
+    snr: float = DEFAULT_SNR,
+    cycles: Sequence[str] | None = None,
+    progress: Progress | None = None,
+) -> tuple[list[AsWritten], Search]:
+    """The table of cycles at each m, and the search for a plan."""
     if not 0 < snr < math.inf:
-        raise InputError(f"snr must be a positive number, not {snr}. A typical value is 500.")
-    loaded = prepare(load_single(experiment))
-    if math.isinf(loaded.sample.t2) and loaded.sample.noise is None:
-        raise InputError('audit needs a decay to fit. Add t2 = "6.5 us", or noise, to [sample].')
-    candidates = find_candidates(loaded, cycles, patience_s=math.inf if cycles else PATIENCE_S)
-    time = frozen(np.array(loaded.times_s))
-    direct = phased(loaded, direct_signal(loaded))
-    truth = true_decay(loaded, direct)
-    noise = _hahn_echo(loaded) / snr
-
-    runs: dict[str, Simulation] = {}
-    for done, (name, variant) in enumerate(candidates.playable.items()):
-        runs[name] = measure(variant, _part(progress, done, len(candidates.playable)))
-    decays = {name: fit_real_part(time, run.signal) for name, run in runs.items()}
-    spread = {name: decay.relative_error(time, noise) for name, decay in decays.items()}
-    results = {
-        name: CycleAudit(
-            rows=candidates.playable[name].cycle.rows,
-            t2_s=decay.t2_s,
-            amplitude=decay.amplitude,
-            bias=decay.t2_s / truth - 1,
-            noise_error=spread[name],
-            averaging=(spread[name] / spread[BASELINE]) ** 2 or math.nan,
-            signal=runs[name].signal,
+        raise InputError(f"{option('snr')} must be positive, not {snr}. A typical value is 500.")
+    names = [cycles] if isinstance(cycles, str) else cycles
+    tables = [AsWritten(member, names, snr) for member in source.members]
+    size = _TABLES_SHARE / len(tables)
+    for done, table in enumerate(tables):
+        table.run(len(tables) ** -0.5, part(progress, done * size, size))
+    everywhere = set.intersection(*(set(table.candidates.advisable) for table in tables))
+    members = [
+        Member(
+            table.judged,
+            {
+                name: cycle
+                for name, cycle in table.candidates.playable.items()
+                if name in everywhere
+            },
+            table.direct_t2_s,
+            snr,
         )
-        for name, decay in decays.items()
-    }
-    best = recommend(results)
-    verdict = explain(results, best, snr)
-    if candidates.too_slow:
-        verdict += f" Not simulated, and perhaps better: {', '.join(candidates.too_slow)}."
-    result = Audit(
-        cycles=results,
-        recommended=best,
-        verdict=verdict,
-        direct_t2_s=truth,
-        snr=snr,
-        skipped=candidates.skipped,
-        warnings=(),
-        time_s=time,
-        direct_signal=direct,
-        experiment=loaded,
+        for table in tables
+    ]
+    return tables, Search(members, part(progress, _TABLES_SHARE, 1 - _TABLES_SHARE))
+
+
+def _listed(search: Search) -> list[Setting]:
+    """The best first: every window of the experiment's own pulse, and the best of the others."""
+    ranked = search.ranked()
+    best = {setting[:2]: setting for setting in reversed(ranked)}
+    own = search.members[0].pulse
+    return [each for each in ranked if each.pulse == own or each == best[each[:2]]]
+
+
+def _usable(search: Search, settings: Sequence[Setting]) -> bool:
+    return bool(settings) and all(
+        math.hypot(each.worst(0.0), each.noise_error) <= USABLE_ERROR
+        for each in search.parts(settings[0])
     )
-    return replace(result, warnings=(*table_warnings(loaded.design), *audit_warnings(result, runs)))
 
 
-def _hahn_echo(experiment: Experiment) -> float:
-    """The height of a Hahn echo with the same pulses and line, before any decay."""
-    written = experiment.settings
-    hahn = {
-        "sequence": {"kind": "hahn", "pi_length": experiment.sequence.pi_length},
-        "sweep": {"total_time": max(experiment.times_s)},
-        "sample": {"offset": written.get("sample", {}).get("offset", 0)},
-        "errors": written.get("errors", {}),
-    }
-    return max(float(abs(direct_signal(hahn)[0])), NO_SIGNAL)
+def _plan(
+    source: Experiment | ExperimentSeries,
+    tables: Sequence[AsWritten],
+    members: Sequence[Member],
+    setting: Setting,
+) -> Plan:
+    parts = [member.estimate(setting, 1.0) for member in members]
+    cycles = [table.candidates.playable[setting.cycle] for table in tables]
+    return make_plan(source, setting, parts, cycles, guessed=tables[0].guessed)
 
 
-def _part(
-    progress: Callable[[float], None] | None, done: int, parts: int
-) -> Callable[[float], None] | None:
-    return progress and (lambda fraction: progress((done + fraction) / parts))
+def _audit(table: AsWritten, search: Search, place: int, settings: Sequence[Setting]) -> Audit:
+    member, usable, cycles = search.members[place], _usable(search, settings), table.cycles()
+    listed = settings if len(search.members) == 1 else settings[:1]
+    plans = tuple(_plan(table.source, [table], [member], setting) for setting in listed)
+    assumed = [each.key for each in unstated(table.experiment)]
+    if windows_to_try(table.judged) and table.experiment.instrument.ringdown_time is None:
+        assumed.append("ringdown_time")
+    result = Audit(
+        plan=plans[0] if usable else None,
+        plans=plans,
+        verdict="",
+        assumed=tuple(assumed),
+        cycles=cycles,
+        recommended=table.best_cycle(cycles),
+        direct_t2_s=table.direct_t2_s,
+        snr=table.snr,
+        skipped=table.candidates.skipped,
+        warnings=(),
+        time_s=table.trials.time,
+        direct_signal=table.outcome(next(iter(cycles))).direct[0],
+        experiment=table.experiment,
+    )
+    warnings = audit_warnings(result, table, member, settings[0] if usable else None)
+    return replace(result, verdict=explain(result, table.candidates.own), warnings=warnings)
+
+
+def _series_audit(
+    source: ExperimentSeries,
+    tables: Sequence[AsWritten],
+    search: Search,
+    settings: Sequence[Setting],
+    members: Sequence[Audit],
+) -> SeriesAudit:
+    weights, exponents = slope_weights(source.pulses), {}
+    for name in members[0].cycles:
+        if all(name in member.cycles for member in members):
+            biases = zip(*(table.biases(name) for table in tables), strict=True)
+            low, high = exponent_bias(source.pulses, *biases)
+            slope = float(weights @ np.log([member.cycles[name].t2_s for member in members]))
+            exponents[name] = Exponent(exponent=slope, bias_low=low, bias_high=high)
+    skipped: dict[str, str] = {}
+    for m, member in zip(source.pulses, members, strict=True):
+        skipped = {name: f"at m = {m}, {why}" for name, why in member.skipped.items()} | skipped
+    plans = tuple(_plan(source, tables, search.members, setting) for setting in settings)
+    true_t2 = np.array([member.direct_t2_s for member in members])
+    result = SeriesAudit(
+        plan=plans[0] if members[0].plan else None,
+        plans=plans,
+        verdict="",
+        assumed=members[0].assumed,
+        snr=members[0].snr,
+        skipped=skipped,
+        warnings=series_warnings(members),
+        exponents=exponents,
+        direct_exponent=float(weights @ np.log(true_t2 / true_t2[0])),
+        members=tuple(members),
+        experiment=source,
+    )
+    return replace(result, verdict=explain(result, tables[-1].candidates.own))

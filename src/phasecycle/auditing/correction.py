@@ -1,7 +1,7 @@
 """From a T2 measured with two-step cycling back to the true values that could have given it."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
@@ -9,22 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.optimize import brentq
 
-from phasecycle.auditing.candidates import BASELINE, with_cycle
-from phasecycle.auditing.trials import (
-    GOOD_ENOUGH_BIAS,
-    fit_real_part,
-    mean_flip,
-    measure,
-    prepare,
-    true_decay,
-    with_mean_flip,
-)
+from phasecycle.auditing.choice import GOOD_ENOUGH_BIAS
+from phasecycle.auditing.fits import t2_with_offset
+from phasecycle.auditing.scenarios import noise_colours, unstated_warnings
+from phasecycle.auditing.trials import Trials
+from phasecycle.auditing.variants import BASELINE, prepare, with_mean_flip
 from phasecycle.cycles.registry import make_cycle
 from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
+from phasecycle.experiment.sample import Sample
 from phasecycle.messages import CodedWarning, option, verb, warning_record
 from phasecycle.result import Result
+from phasecycle.simulation.detection import checked_window
 from phasecycle.units import format_percent, format_time, parse_time
 
 if TYPE_CHECKING:
@@ -33,6 +30,7 @@ if TYPE_CHECKING:
 # The true T2 is sought within this factor of the measured one.
 SEARCH_FACTOR = 256
 _FLIP_POINTS = (9, 41)
+_SPIN_PULSES = 2**20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,7 +106,6 @@ def true_t2_range(
     if (measured_t2_s := parse_time(measured_t2)) <= 0:
         raise InputError(f"the measured T2 must be positive, not {format_time(measured_t2_s)}.")
     loaded = prepare(load_single(experiment))
-    loaded = with_cycle(loaded, make_cycle(BASELINE, loaded.sequence))
     flips = _flips_to_try(loaded, flip_range)
     variants = [with_mean_flip(loaded, flip) for flip in flips]
     solved = {}
@@ -120,11 +117,16 @@ def true_t2_range(
     problem = f"no true T2 gives {format_time(measured_t2_s)} under two-step"
     if not solved:
         raise InputError(f"{problem} with these settings. Check t1, the line and the sweep.")
-    warnings = _offset_warnings(solved.values(), measured_t2_s)
+    solutions = list(solved.values())
+    warnings = (
+        *unstated_warnings(variants[0] if flip_range else loaded),
+        *_offset_warnings(solutions, measured_t2_s),
+        *_noise_warnings(solutions),
+    )
     if unsolved := [f"{flip:.3g}" for flip in flips if flip not in solved]:
         text = f"{problem} at flip errors of {some(unsolved)}; the range leaves those out."
         warnings += (CodedWarning("no-true-t2", text),)
-    true = {flip: true_decay(each) for flip, each in solved.items()}
+    true = {flip: each.direct_t2_s() for flip, each in solved.items()}
     found = tuple(true.get(flip, math.nan) for flip in flips)
     return T2Range(
         measured_t2_s=measured_t2_s,
@@ -136,10 +138,33 @@ def true_t2_range(
     )
 
 
-def _offset_warnings(solutions: Iterable[Experiment], measured: float) -> tuple[str, ...]:
+def _noise_warnings(solutions: Sequence[Trials]) -> tuple[str, ...]:
+    """The range takes unstated noise to be white. Say so if another colour would leave it."""
+    true_t2 = [each.direct_t2_s() for each in solutions]
+    others = []
+    for each in dict.fromkeys((solutions[0], solutions[-1])):
+        samples = list(noise_colours(each.experiment).values())
+        (outcome,) = _two_step(each.experiment, samples).outcomes.values()
+        others += (each.direct_t2_s() * (1 + outcome.bias[0, 0]) / (1 + outcome.bias[0])).tolist()
+    beyond = np.nan_to_num(np.abs(others / np.clip(others, min(true_t2), max(true_t2)) - 1))
+    if beyond.max() <= GOOD_ENOUGH_BIAS:
+        return ()
+    text = (
+        "the range holds for white noise. Under slower noise the true T2 could be about "
+        f"{format_time(others[beyond.argmax()], digits=3)}. State the noise in [sample], or run "
+        "the audit's plan."
+    )
+    return (CodedWarning("range-needs-white-noise", text),)
+
+
+def _offset_warnings(solutions: Sequence[Trials], measured: float) -> tuple[str, ...]:
     """A two-step decay has a slow tail, of which a fitted offset takes up a part."""
-    fits = (fit_real_part(np.array(e.times_s), measure(e).signal, offset=True) for e in solutions)
-    values = [measured, *(fit.t2_s for fit in fits if not math.isnan(fit.t2_s))]
+    fits = (
+        t2_with_offset(each.time, outcome.signal[0].real)
+        for each in solutions
+        for outcome in each.outcomes.values()
+    )
+    values = [measured, *(t2 for t2 in fits if not math.isnan(t2))]
     farthest = max(values, key=lambda t2: abs(t2 - measured))
     if abs(farthest / measured - 1) <= GOOD_ENOUGH_BIAS:
         return ()
@@ -153,7 +178,7 @@ def _offset_warnings(solutions: Iterable[Experiment], measured: float) -> tuple[
 
 def _flips_to_try(experiment: Experiment, span: Sequence[float] | None) -> tuple[float, ...]:
     if span is None:
-        return (mean_flip(experiment),)
+        return (experiment.errors.flip.average,)
     if len(span) != 2:
         raise InputError(f"{option('flip_range')} takes the least and the greatest flip error.")
     low, high = sorted(span)
@@ -165,19 +190,19 @@ def _flips_to_try(experiment: Experiment, span: Sequence[float] | None) -> tuple
     return tuple(sorted({*np.linspace(low, high, points).round(12).tolist(), *perfect}))
 
 
-def _solve(experiment: Experiment, measured: float) -> Experiment | None:
-    """``experiment`` with the ``t2`` for which it gives ``measured``, if there is one."""
-    time = np.array(experiment.times_s)
+def _solve(experiment: Experiment, measured: float) -> Trials | None:
+    """The simulation whose ``t2`` makes two-step give ``measured``, if there is one."""
     ceiling = math.log(min(2 * experiment.sample.t1, SEARCH_FACTOR * measured))
     floor = math.log(measured / SEARCH_FACTOR)
 
-    def with_t2(log_t2: float) -> Experiment:
-        return experiment.replace(sample={"t2": math.exp(log_t2)})
-
     @cache
+    def with_t2(log_t2: float) -> Trials:
+        variant = experiment.replace(sample={"t2": math.exp(log_t2)})
+        return _two_step(variant, [variant.sample])
+
     def excess(log_t2: float) -> float:
-        fitted = fit_real_part(time, measure(with_t2(log_t2)).signal).t2_s
-        return math.log(fitted / measured)
+        (outcome,) = with_t2(log_t2).outcomes.values()
+        return math.log(outcome.fit.t2_s.item() / measured)
 
     # Walk from the measured value until the fitted T2 crosses it.
     near = min(math.log(measured), ceiling)
@@ -193,3 +218,12 @@ def _solve(experiment: Experiment, measured: float) -> Experiment | None:
             break
         near = far
     return None
+
+
+def _two_step(experiment: Experiment, samples: Sequence[Sample]) -> Trials:
+    """Simulate two-step, on the same spins at every call so that the result is smooth in t2."""
+    cycles = {BASELINE: make_cycle(BASELINE, experiment.sequence)}
+    trials = Trials(experiment, cycles, samples, phased=experiment.errors.distorts_phases)
+    spins = int(np.clip(_SPIN_PULSES // experiment.sequence.pulses, 2**12, 2**15))
+    trials.run([BASELINE], [checked_window(experiment)], experiment.sample.spins or spins)
+    return trials

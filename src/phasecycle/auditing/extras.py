@@ -8,33 +8,48 @@ from typing import Any
 from phasecycle.auditing.compare import audit
 from phasecycle.auditing.correction import true_t2_range
 from phasecycle.auditing.maps import bias_map
-from phasecycle.auditing.results import Audit
+from phasecycle.auditing.results import Audit, SeriesAudit
 from phasecycle.errors import InputError, choose
-from phasecycle.experiment.loading import ExperimentLike, load_single
+from phasecycle.experiment.loading import ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment, build_experiment
-from phasecycle.messages import option
+from phasecycle.experiment.series import ExperimentSeries
+from phasecycle.experiment.settings import changed_settings
+from phasecycle.files import PathLike
+from phasecycle.messages import option, warning_codes
 
 _HARDWARE = {"binary": 2, "quadrature": 4, "free": None}
 
 
 def on_hardware(
     experiment: ExperimentLike, *, phase_steps: str | None, max_rows: int | None
-) -> Experiment:
+) -> Experiment | ExperimentSeries:
     """Put limits into ``[instrument]``. The cycle and the played times stay as they are."""
-    loaded = load_single(experiment)
+    loaded = load_experiment(experiment)
     limits: dict[str, Any] = {} if max_rows is None else {"max_rows": max_rows}
     if phase_steps is not None and phase_steps.isdecimal():
         limits["phase_steps"] = int(phase_steps)
     elif phase_steps is not None:
         limits["phase_steps"] = _HARDWARE[choose("hardware", phase_steps, _HARDWARE)]
-    tables = loaded.settings
-    tables["instrument"] = tables.get("instrument", {}) | limits
-    limited = build_experiment(tables, cycle=loaded.cycle)
-    return replace(limited, times_s=loaded.times_s, playback=loaded.playback)
+    if not limits:
+        return loaded
+    members, changes = [], {"instrument": limits}
+    for member in loaded.members:
+        limited = build_experiment(changed_settings(member.settings, changes), cycle=member.cycle)
+        members.append(replace(limited, times_s=member.times_s, playback=member.playback))
+    if isinstance(loaded, Experiment):
+        return members[0]
+    return ExperimentSeries(tuple(members), changed_settings(loaded.settings, changes))
+
+
+def save_plan(result: Audit | SeriesAudit, path: PathLike, *, overwrite: bool) -> None:
+    """Write the experiment that plays the recommended plan."""
+    if result.plan is None:
+        raise InputError(f"there is no plan to write to {path}. {result.verdict}")
+    result.plan.experiment.save(path, overwrite=overwrite)
 
 
 def audit_with_extras(
-    experiment: Experiment,
+    experiment: Experiment | ExperimentSeries,
     *,
     snr: float,
     cycles: Sequence[str] | None,
@@ -44,7 +59,7 @@ def audit_with_extras(
     map_pulses: Sequence[int] | None,
     map_flips: Sequence[float] | None,
     stage: Callable[[str], AbstractContextManager[Callable[[float], None]]],
-) -> Audit:
+) -> Audit | SeriesAudit:
     """The audit, with ``true_t2_range`` and ``bias_map`` attached where they are asked for.
 
     ``stage`` is entered with the name of each of the three, and gives its progress callback.
@@ -55,7 +70,7 @@ def audit_with_extras(
             corrected = true_t2_range(
                 experiment, measured_t2, flip_range=flip_range, progress=progress
             )
-        if "t2" not in experiment.settings.get("sample", {}) and experiment.sample.noise is None:
+        if not {"t2", "noise"} & experiment.settings.get("sample", {}).keys():
             experiment = experiment.replace(sample={"t2": corrected.low_s})
     elif flip_range:
         raise InputError(f"{option('flip_range')} needs {option('measured_t2')}. Give both.")
@@ -66,5 +81,8 @@ def audit_with_extras(
             mapped = bias_map(
                 experiment, pulses=map_pulses, flips=map_flips, cycles=cycles, progress=progress
             )
-    warnings = result.warnings + (corrected.warnings if corrected else ())
-    return replace(result, warnings=warnings, _corrected=corrected, _map=mapped or False)
+    if corrected and isinstance(result, Audit):
+        coded = zip(warning_codes(corrected.warnings), corrected.warnings, strict=True)
+        fresh = (text for code, text in coded if code not in result.warning_codes)
+        result = replace(result, warnings=(*result.warnings, *fresh), _corrected=corrected)
+    return replace(result, _map=mapped or False)

@@ -1,88 +1,117 @@
-"""Choose a cycle from the simulated figures, and say why."""
+"""The verdict, in three sentences: what the measurement gives, what to run, and what that costs."""
 
 import math
-from collections.abc import Mapping
 
-from phasecycle.auditing.candidates import BASELINE
-from phasecycle.auditing.results import CycleAudit
-from phasecycle.auditing.trials import GOOD_ENOUGH_BIAS
-from phasecycle.units import format_percent
+from phasecycle.auditing.choice import GOOD_ENOUGH_BIAS, TOLERABLE_BIAS, USABLE_ERROR
+from phasecycle.auditing.plans import Plan
+from phasecycle.auditing.results import Audit, SeriesAudit
+from phasecycle.auditing.variants import BASELINE
+from phasecycle.experiment.assumptions import how_to_state, unstated
+from phasecycle.units import format_percent, format_rows, format_time
 
-USABLE_ERROR = 0.25
-# A total error within this factor and margin of the least is a tie, which the shorter cycle wins.
-TIE_FACTOR, TIE_MARGIN = 1.1, 1e-4
-
-
-def recommend(cycles: Mapping[str, CycleAudit]) -> str | None:
-    """The cycle with the least total error, unless even that is unusable."""
-    # The simulation has no baseline, so it would flatter a cycle that leaves one in.
-    eligible = {name: cycle for name, cycle in cycles.items() if name != "none"}
-    least = min(cycle.total_error for cycle in eligible.values())
-    if least > USABLE_ERROR:
-        return None
-    limit = TIE_FACTOR * least + TIE_MARGIN
-    tied = [name for name, cycle in eligible.items() if cycle.total_error <= limit]
-    return min(tied, key=lambda name: (cycles[name].rows, cycles[name].total_error))
+_NEGLIGIBLE_BIAS = 0.0005
 
 
-def explain(cycles: Mapping[str, CycleAudit], best: str | None, snr: float) -> str:
-    """The verdict, in a few sentences."""
-    two_step = cycles[BASELINE]
-    level = f"at a signal-to-noise ratio of {snr:g}"
-    if best is None:
-        return (
-            f"No cycle leaves usable signal with a T2 within {format_percent(USABLE_ERROR, 0)} "
-            f"{level}. Two-step {_bias(two_step)}. "
-            "Use fewer or better pulses, more averaging, or a sweep that covers the decay."
+def explain(result: Audit | SeriesAudit, own: str | None) -> str:
+    """The verdict. ``own`` is the audit's name for the cycle that the experiment states."""
+    members = result.members if isinstance(result, SeriesAudit) else (result,)
+    missing = [each for each in unstated(members[0].experiment) if each.essential]
+    names = [name for name in (BASELINE, own) if all(name in each.cycles for each in members)]
+    found = ", and ".join(_finding(result, name) for name in dict.fromkeys(filter(None, names)))
+    if missing:
+        keys = " or ".join(each.key for each in missing)
+        first = (
+            f"The bias is unknown, since the experiment states no {keys}: by our guess, {found}."
         )
-    chosen = cycles[best]
-    beaten = any(cycle.total_error < chosen.total_error - 1e-6 for cycle in cycles.values())
-    rank = "the fewest rows for about the least total error" if beaten else "the least total error"
-    error = f"{rank}, {format_percent(chosen.total_error)} {level}"
-    good_enough = abs(two_step.bias) <= GOOD_ENOUGH_BIAS
-    if best == BASELINE and good_enough:
-        return f"Two-step is good enough: it {_bias(two_step)}, and has {error}."
-    if best == BASELINE:
         return (
-            f"Keep two-step, and quote its bias: it {_bias(two_step)}, but still has {error}. "
-            f"{_when_to_switch(cycles, snr)}"
+            f"{first} {_advice(result, members, 'Until it is known, run')} {how_to_state(missing)}"
         )
-    opening = f"Two-step {_bias(two_step)}."
-    cost = f"It {_bias(chosen)}"
-    if 0 < chosen.averaging < math.inf:
-        cost += f" and needs {times(chosen.averaging)} the scans of two-step for equal precision"
-    return f"{opening} Run {best} ({chosen.rows} rows): it has {error}. {cost}."
-
-
-def _when_to_switch(cycles: Mapping[str, CycleAudit], snr: float) -> str:
-    """The signal-to-noise ratio at which a less biased cycle overtakes two-step."""
-    two_step = cycles[BASELINE]
-    needed = {}
-    for name, cycle in cycles.items():
-        gain = two_step.bias**2 - cycle.bias**2
-        loss = cycle.noise_error**2 - two_step.noise_error**2
-        if abs(cycle.bias) < abs(two_step.bias) / 2 and 0 < loss < math.inf:
-            needed[name] = snr * math.sqrt(loss / gain)
-    if not needed:
-        return "No other playable cycle halves that bias and keeps any signal."
-    name = min(needed, key=needed.__getitem__)
-    return (
-        f"Cycles with less bias lose too much signal; {name} wins above a ratio of about "
-        f"{float(f'{needed[name]:.2g}'):g}."
+    worst = max(
+        _size(each.cycles[BASELINE].bias_low, each.cycles[BASELINE].bias_high) for each in members
     )
+    opening = "Two-step is good enough: as written" if worst <= GOOD_ENOUGH_BIAS else "As written"
+    cause = (
+        ", depending on the noise" if "noise" in result.assumed and worst > GOOD_ENOUGH_BIAS else ""
+    )
+    return f"{opening}, {found}{cause}. {_advice(result, members, 'Run')} {_cost(result)}"
 
 
-def _bias(cycle: CycleAudit) -> str:
-    if math.isnan(cycle.bias):
-        return "gives no decay that can be fitted"
-    if abs(cycle.bias) < 0.0005:
+def _finding(result: Audit | SeriesAudit, name: str) -> str:
+    if isinstance(result, Audit):
+        cycle = result.cycles[name]
+        return f"{name} {_effect(cycle.bias_low, cycle.bias_high)}"
+    exponent = result.exponents[name]
+    if math.isnan(exponent.bias_low):
+        return f"{name} gives no decay that can be fitted at some m"
+    return f"{name} moves the exponent by {exponent_span(exponent.bias_low, exponent.bias_high)}"
+
+
+def _advice(result: Audit | SeriesAudit, members: tuple[Audit, ...], run: str) -> str:
+    plan = result.plan
+    if not result.plans:
+        return "No plan reads the echo clear of the ring-down over enough of this sweep."
+    if plan is None:
+        return (
+            f"No cycle leaves usable signal with a T2 within {format_percent(USABLE_ERROR, 0)} at "
+            f"a signal-to-noise ratio of {result.snr:g}."
+        )
+    effect = _effect(plan.bias_low, plan.bias_high)
+    if plan.exponent_bias:
+        effect += f", and moves the exponent by {exponent_span(*plan.exponent_bias)}"
+    biased = _size(plan.bias_low, plan.bias_high) > 2 * TOLERABLE_BIAS
+    quote = ", and quote its bias" if biased else ""
+    return f"{run} {_described(plan, members)}{quote}: it {effect}."
+
+
+def _described(plan: Plan, members: tuple[Audit, ...]) -> str:
+    """The cycle, and whatever else differs from the experiment as written."""
+    several = len(members) > 1
+    changes = []
+    if plan.pulse != members[0].experiment.sequence.inversion.name:
+        changes.append(f"{plan.pulse} pulses")
+    if plan.window_s:
+        changes.append(f"a window of {format_time(plan.window_s)}")
+    if any(each.plan and each.plan.start_s > each.time_s.min() for each in members):
+        start = "later starts" if several else f"a sweep from {format_time(plan.start_s)}"
+        changes.append(start)
+    rows = f"up to {plan.rows} rows" if several and plan.rows > 2 else format_rows(plan.rows)
+    listed = " and ".join(filter(None, [", ".join(changes[:-1]), *changes[-1:]]))
+    return f"{plan.cycle} ({rows}) with {listed}" if changes else f"{plan.cycle} ({rows})"
+
+
+def _cost(result: Audit | SeriesAudit) -> str:
+    if (plan := result.plan) is None:
+        return "Use fewer or better pulses, more averaging, or a sweep that covers the decay."
+    windowed = len({each.window_s for each in result.plans}) > 1
+    reference = "two-step at a window of one π length" if windowed else "two-step as written"
+    cost = f"That takes {times(plan.averaging)} the scans of {reference}"
+    if plan.programs is None:
+        return f"{cost}."
+    return f"{cost}, in {plan.programs} {plan.target} program{'' if plan.programs == 1 else 's'}."
+
+
+def _size(low: float, high: float) -> float:
+    return math.inf if math.isnan(low) else max(-low, high)
+
+
+def _effect(low: float, high: float) -> str:
+    if math.isnan(low):
+        return "may give no decay that can be fitted"
+    if math.isinf(high):
+        return "leaves too little signal to tell its bias"
+    if _size(low, high) < _NEGLIGIBLE_BIAS:
         return "has a bias below 0.05 %"
-    return f"makes T2 {format_percent(abs(cycle.bias))} too {'long' if cycle.bias > 0 else 'short'}"
+    decimals = 1 if _size(low, high) < 0.1 else 0
+    short, long = (format_percent(abs(end), decimals) for end in (low, high))
+    if low < 0 < high and float(short.split()[0]) and float(long.split()[0]):
+        return f"makes T2 between {short} too short and {long} too long"
+    ends = dict.fromkeys((short, long) if high > -low else (long, short))
+    return f"makes T2 {' to '.join(ends)} too {'long' if high > -low else 'short'}"
 
 
-def percent_cell(share: float, decimals: int = 1, *, signed: bool = False) -> str:
-    """A percentage for a table, with a dash for a figure that does not exist or is absurd."""
-    return format_percent(share, decimals, signed=signed) if abs(share) < 100 else "–"
+def exponent_span(low: float, high: float) -> str:
+    """``-0.021 to +0.104``."""
+    return " to ".join(dict.fromkeys(f"{end:+z.3f}" for end in (low, high)))
 
 
 def times(factor: float) -> str:

@@ -1,6 +1,7 @@
 """``phasecycle audit``."""
 
 from functools import partial
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,6 +12,9 @@ from phasecycle.cli.sequence_options import numbers, whole_numbers
 
 def command(
     experiment: console.ExperimentFile,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the experiment that plays the recommended plan.")
+    ] = None,
     snr: Annotated[
         float, typer.Option(help="The Hahn echo over the noise of one averaged point.")
     ] = 500.0,
@@ -39,11 +43,13 @@ def command(
     force: console.Force = False,
     json: console.Json = False,
 ) -> None:
-    """Predict how wrong T2 will be under each cycle, and recommend one."""
-    from phasecycle.auditing.extras import audit_with_extras, on_hardware
+    """Predict how wrong T2 will be, and find the cheapest unbiased way to measure it."""
+    from phasecycle.auditing.extras import audit_with_extras, on_hardware, save_plan
     from phasecycle.report.audit_text import audit_text
 
-    outputs = console.Outputs(inputs=[experiment], plot=plot, report=report, force=force)
+    outputs = console.Outputs(
+        inputs=[experiment], plot=plot, report=report, others=[out], force=force
+    )
     result = audit_with_extras(
         on_hardware(experiment, phase_steps=phase_steps, max_rows=max_rows),
         snr=snr,
@@ -55,4 +61,6 @@ def command(
         map_flips=numbers(map_flips, "--map-flips"),
         stage=console.progress,
     )
+    if out:
+        save_plan(result, out, overwrite=force)
     outputs.deliver(result, json=json, text=partial(audit_text, with_map=with_map or not report))

@@ -1,0 +1,104 @@
+"""The experiment as it is written, with its own window, pulse and sweep, under each cycle."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from phasecycle.arrays import Floats
+from phasecycle.auditing.candidates import find_candidates
+from phasecycle.auditing.choice import USABLE_ERROR, bias_range
+from phasecycle.auditing.results import CycleAudit
+from phasecycle.auditing.scenarios import noise_colours, with_cautious_guesses
+from phasecycle.auditing.trials import Outcome, Progress, Trials, part
+from phasecycle.auditing.variants import BASELINE, hahn_echo, prepare, with_few_points
+from phasecycle.auditing.windows import own_window
+from phasecycle.errors import InputError
+from phasecycle.experiment.model import Experiment
+
+# Processor seconds, as estimated: for the table, for its ranges, and the most for a cycle that
+# nobody asked for.
+TABLE_S, RANGES_S, PATIENCE_S = 3.0, 2.0, 60.0
+# A total error within this factor and margin of the least is a tie, which the shorter cycle wins.
+_TIE_FACTOR, _TIE_MARGIN = 1.1, 1e-4
+
+
+class AsWritten:
+    """The table of cycles at one m. Making it refuses what cannot be audited; ``run`` fills it.
+
+    Attributes:
+        source: The experiment as the user gave it.
+        experiment: What is simulated for the table.
+        judged: The same with a cautious guess for what is unstated, on which advice rests.
+    """
+
+    def __init__(self, source: Experiment, names: Sequence[str] | None, snr: float) -> None:
+        self.source, self.snr = source, snr
+        self.experiment = experiment = prepare(source)
+        sample = experiment.sample
+        if math.isinf(sample.t2) and sample.noise is None:
+            raise InputError('an audit needs a decay. Add t2 = "6.5 us", or noise, to [sample].')
+        self.judged = with_cautious_guesses(experiment)
+        self.candidates = find_candidates(
+            experiment, names, patience_s=math.inf if names else PATIENCE_S
+        )
+        cycles, self.window = self.candidates.playable, own_window(experiment)
+        self.trials = Trials(experiment, cycles, [sample], phased=experiment.errors.distorts_phases)
+        self.direct_t2_s = self.trials.direct_t2_s()
+        others = list(noise_colours(self.judged).values())[0 if self.guessed else 1 :]
+        self._others = [Trials(with_few_points(self.judged), cycles, others)] if others else []
+
+    @property
+    def guessed(self) -> bool:
+        """Whether the pulses, the line or the drive had to be guessed."""
+        return self.judged is not self.experiment
+
+    def run(self, share: float, progress: Progress | None) -> None:
+        """Simulate the table, in this ``share`` of the usual time."""
+        self.trials.run_all(self.window, share * TABLE_S, part(progress, 0, 0.6))
+        for trials in self._others:
+            trials.run_all(self.window, share * RANGES_S, part(progress, 0.6, 0.4))
+
+    def outcome(self, name: str) -> Outcome:
+        """One cycle, for the sample as written."""
+        return self.trials.outcomes[name, self.window]
+
+    def biases(self, name: str) -> tuple[Floats, Floats]:
+        """The bias of a cycle and its error: as written, and then under each guess."""
+        found = [trials.outcomes[name, self.window] for trials in (self.trials, *self._others)]
+        return np.hstack([each.bias[0] for each in found]), np.hstack([o.error[0] for o in found])
+
+    def cycles(self) -> dict[str, CycleAudit]:
+        """The table."""
+        noise = hahn_echo(self.experiment, self.window) / self.snr
+        reference = float(self.outcome(BASELINE).sensitivity[0, 0])
+        table = {}
+        for name, cycle in self.candidates.playable.items():
+            outcome = self.outcome(name)
+            sensitivity, (low, high) = (
+                float(outcome.sensitivity[0, 0]),
+                bias_range(*self.biases(name)),
+            )
+            table[name] = CycleAudit(
+                rows=cycle.rows,
+                t2_s=float(outcome.fit.t2_s[0, 0]),
+                amplitude=float(outcome.fit.amplitude[0, 0]),
+                bias=float(outcome.bias[0, 0]),
+                bias_low=low,
+                bias_high=high,
+                noise_error=noise * sensitivity,
+                averaging=(sensitivity / reference) ** 2 or math.nan,
+                signal=outcome.signal[0],
+            )
+        return table
+
+    def best_cycle(self, cycles: dict[str, CycleAudit]) -> str | None:
+        """The cycle with the least total error in the worst case, unless even that is unusable."""
+        totals = {
+            name: math.hypot(np.abs(self.biases(name)[0]).max(), cycles[name].noise_error)
+            for name in self.candidates.advisable
+        }
+        usable = {name: total for name, total in totals.items() if total <= USABLE_ERROR}
+        limit = _TIE_FACTOR * min(usable.values(), default=0.0) + _TIE_MARGIN
+        tied = [name for name, total in usable.items() if total <= limit]
+        return min(tied, key=lambda name: (cycles[name].rows, usable[name]), default=None)

@@ -1,0 +1,203 @@
+"""Search the cycles, pulses, windows and first times for the best way to measure.
+
+Everything is first simulated on a few spins. More are then spent only on what could still win.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from phasecycle.auditing.candidates import other_pulses
+from phasecycle.auditing.choice import Estimate, Setting, rank
+from phasecycle.auditing.scenarios import noise_colours
+from phasecycle.auditing.trials import TARGET_ERROR, Outcome, Progress, Trials, part
+from phasecycle.auditing.variants import (
+    BASELINE,
+    MIN_POINTS,
+    decay_times,
+    hahn_echo,
+    with_few_points,
+    with_sequence,
+)
+from phasecycle.auditing.windows import longest_windows, own_window, ringdown, windows_to_try
+from phasecycle.cycles.base import Cycle
+from phasecycle.experiment.model import Experiment
+
+# Processor seconds, as estimated, for the first look at everything and for the rest.
+SCREEN_S, REFINE_S = 2.5, 12.0
+_SCREEN_SPINS = 2**12
+_LATEST_START_IN_T2 = 0.6
+# With another pulse, only two-step and the first of these that is playable are tried.
+_CLEAN_CYCLES = ("cogwheel", "hadamard-tuned")
+# A change must save this factor in scans to be worth making.
+_OTHER_PULSE, _OTHER_WINDOW, _LATER_START = 8.0, 1.5, 1.2
+
+
+class Member:
+    """Every way to measure at one m.
+
+    Attributes:
+        trials: For each pulse that fits the sweep, its simulations.
+        settings: For each setting, the first times from which the instrument can play it.
+    """
+
+    def __init__(
+        self, experiment: Experiment, cycles: Mapping[str, Cycle], t2_s: float, snr: float
+    ) -> None:
+        self.experiment, self.pulse = experiment, experiment.sequence.inversion.name
+        self.colours = noise_colours(experiment)
+        self.ringdown_s = ringdown(experiment)
+        self.windows = windows_to_try(experiment) or [own_window(experiment)]
+        self.trials: dict[str, Trials] = {}
+        self.settings: dict[Setting, list[int]] = {}
+
+        thinned = with_few_points(experiment)
+        self._starts = _first_times(thinned, t2_s)
+        self._add(thinned, cycles)
+        clean = [name for name in _CLEAN_CYCLES if name in cycles][:1]
+        for pulse in other_pulses(experiment):
+            if variant := _with_pulse(thinned, pulse):
+                self._add(variant, {name: cycles[name] for name in (BASELINE, *clean)})
+        # The ratio is stated for the experiment's own window, and its own number of points.
+        self._snr_window = own_window(experiment) or self.windows[0]
+        share = math.sqrt(len(thinned.times_s) / len(experiment.times_s))
+        self._noise = hahn_echo(experiment, self._snr_window) / snr * share
+
+    def _add(self, experiment: Experiment, cycles: Mapping[str, Cycle]) -> None:
+        pulse, times = experiment.sequence.inversion.name, np.array(experiment.times_s)
+        longest = longest_windows(experiment, self.ringdown_s)
+        first = 0.0 if experiment.every_echo else times.min()
+        for window in self.windows:
+            clear = [
+                k
+                for k, start in enumerate(self._starts)
+                if start >= first and window <= longest[times >= start].min()
+            ]
+            if clear:
+                self.settings |= {Setting(name, pulse, window): clear for name in cycles}
+        if pulse == self.pulse or any(setting.pulse == pulse for setting in self.settings):
+            samples = list(self.colours.values())
+            self.trials[pulse] = Trials(experiment, cycles, samples, starts=self._starts)
+
+    def screen(self, seconds: float, progress: Progress | None) -> None:
+        """Simulate everything roughly. The experiment's own pulse gets half of the time."""
+        for done, (pulse, trials) in enumerate(self.trials.items()):
+            used = {setting.window for setting in self.settings if setting.pulse == pulse}
+            names, windows = list(trials.cycles), sorted(used | {self.windows[0]})
+            share = seconds / 2 / (1 if pulse == self.pulse else len(self.trials) - 1)
+            spins = trials.affordable(names, windows, share, _SCREEN_SPINS)
+            trials.run(names, windows, spins, part(progress, done / len(self.trials), 0.0))
+
+    def outcome(self, setting: Setting) -> Outcome:
+        """The latest simulation of a setting."""
+        return self.trials[setting.pulse].outcomes[setting.cycle, setting.window]
+
+    def estimate(self, setting: Setting, errors: float) -> Estimate:
+        """A setting from its best first time, if ``errors`` standard errors add to each bias."""
+        outcome, rows = self.outcome(setting), self.trials[setting.pulse].cycles[setting.cycle].rows
+        noise = self._noise_errors(setting)
+        reference = self._noise_errors(Setting(BASELINE, self.pulse, self.windows[0]))
+        reference = next((each for each in reference if math.isfinite(each)), min(noise))
+        bother = rows**0.25 * (1.0 if setting.pulse == self.pulse else _OTHER_PULSE)
+        bother *= 1.0 if setting.window == self._snr_window else _OTHER_WINDOW
+        estimates = (
+            Estimate(
+                start=self._starts[k],
+                bias=outcome.bias[k],
+                error=outcome.error[k],
+                noise_error=noise[k],
+                averaging=(noise[k] / reference) ** 2,
+                bother=bother * (_LATER_START if k else 1.0),
+            )
+            for k in self.settings[setting]
+        )
+        return min(estimates, key=lambda estimate: rank([estimate], errors))
+
+    def _noise_errors(self, setting: Setting) -> list[float]:
+        """For each first time. White noise in the mean over a window falls as its root."""
+        scale = math.sqrt(self._snr_window / setting.window) if setting.window else 1.0
+        return list(map(float, self._noise * scale * self.outcome(setting).sensitivity[:, 0]))
+
+
+class Search:
+    """The settings that every member can play, ranked for the series as a whole."""
+
+    def __init__(self, members: Sequence[Member], progress: Progress | None = None) -> None:
+        self.members = members
+        self.settings = [
+            setting
+            for setting in members[0].settings
+            if all(setting in member.settings for member in members)
+        ]
+        size = len(members)
+        for done, member in enumerate(members):
+            member.screen(SCREEN_S / math.sqrt(size), part(progress, done / size / 3, 1 / size / 3))
+        self._refine(REFINE_S * math.sqrt(size), part(progress, 1 / 3, 2 / 3))
+
+    def parts(self, setting: Setting, errors: float = 1.0) -> list[Estimate]:
+        """The setting at each m. By default a bias is taken as one standard error larger."""
+        return [member.estimate(setting, errors) for member in self.members]
+
+    def ranked(self) -> list[Setting]:
+        """Every setting, the best first."""
+        return sorted(self.settings, key=lambda setting: rank(self.parts(setting), 1.0))
+
+    def contenders(self) -> list[Setting]:
+        """The settings that would beat the best if the simulation's error is against them."""
+        if not self.settings:
+            return []
+        best = min(rank(self.parts(setting), 1.0) for setting in self.settings)
+        hopes = {setting: rank(self.parts(setting, -2.0), -2.0) for setting in self.settings}
+        hopeful = (each for each, hope in hopes.items() if hope <= best and hope[1] < math.inf)
+        return sorted(hopeful, key=hopes.__getitem__)
+
+    def error(self, setting: Setting, member: Member) -> float:
+        """The largest standard error of the bias, from the first times that might be chosen."""
+        return max(float(member.estimate(setting, errors).error.max()) for errors in (-2.0, 1.0))
+
+    def _refine(self, seconds: float, progress: Progress | None) -> None:
+        left, exhausted = seconds, set()
+        while True:
+            # The windows of one cycle and pulse share their spins.
+            jobs: dict[tuple[Member, str, str], dict[float, float]] = {}
+            for setting in self.contenders():
+                for member in self.members:
+                    job = (member, setting.pulse, setting.cycle)
+                    if (
+                        job not in exhausted
+                        and (error := self.error(setting, member)) > TARGET_ERROR
+                    ):
+                        jobs.setdefault(job, {})[setting.window] = error
+            if not jobs:
+                return
+            # The most promising comes first, and may take half of what is left.
+            first = next(iter(jobs))
+            for job in (job for job in jobs if job[1:] == first[1:]):
+                (member, pulse, cycle), errors = job, jobs[job]
+                shrink, step = (
+                    max(errors.values()) / TARGET_ERROR,
+                    part(progress, 1 - left / seconds, 0),
+                )
+                spent = member.trials[pulse].refine([cycle], list(errors), shrink, left / 2, step)
+                left -= spent
+                if not spent:
+                    exhausted.add(job)
+
+
+def _first_times(experiment: Experiment, t2_s: float) -> list[float]:
+    """The sweep's own first time, and the later ones that leave most of the decay."""
+    times = decay_times(experiment).tolist()
+    if experiment.every_echo:
+        return times[:1]
+    last = len(times) - max(MIN_POINTS, len(times) // 3)
+    return [time for time in times[: last + 1] if time <= times[0] + _LATEST_START_IN_T2 * t2_s]
+
+
+def _with_pulse(experiment: Experiment, pulse: str) -> Experiment | None:
+    """The experiment with another pulse, at those of its times at which that fits."""
+    roomy = experiment.replace(sweep={"total_time": 1e3 * max(experiment.times_s)})
+    variant = with_sequence(roomy, pulse=pulse)
+    times = [time for time in experiment.times_s if time >= variant.sequence.shortest_time()]
+    enough = len(times) >= (1 if experiment.every_echo else MIN_POINTS)
+    return variant.replace(sweep={"total_time": times}) if enough else None
