@@ -18,7 +18,7 @@ from phasecycle.experiment.model import Experiment
 
 # Processor seconds, as estimated: for the table, for its ranges, and the most for a cycle that
 # nobody asked for.
-TABLE_S, RANGES_S, PATIENCE_S = 3.0, 2.0, 60.0
+TABLE_S, RANGES_S, PATIENCE_S = 2.5, 1.2, 60.0
 # A total error within this factor and margin of the least is a tie, which the shorter cycle wins.
 _TIE_FACTOR, _TIE_MARGIN = 1.1, 1e-4
 

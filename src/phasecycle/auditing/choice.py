@@ -15,9 +15,10 @@ TOLERABLE_BIAS, AFFORDABLE_SCANS = 0.03, 6.0
 USABLE_ERROR = 0.25
 # Halving the cost is worth 5 % of the total error.
 _COST_EXPONENT = 0.07
-# Noise spectra other than the three that are tried can take a bias past theirs, by these shares of
-# the span of the three and of the largest.
-_BEYOND_SPAN, _BEYOND_LARGEST = 0.15, 0.05
+# A spectrum that rises, or falls faster than slow noise does, takes a bias past those that are
+# tried. The range allows these shares of the step from white to slow noise for that.
+_PAST_WHITE, _PAST_SLOW = 0.05, 0.2
+_COLOURS = 3
 
 
 class Setting(NamedTuple):
@@ -38,6 +39,7 @@ class Estimate:
         noise_error: The relative standard error of T2 at the audit's noise level.
         averaging: The scans needed, relative to the reference.
         bother: A factor on the scans, for the rows and for all that the user would have to change.
+        unconfirmed: Whether it needs a pulse that the instrument is not stated to play.
     """
 
     start: float
@@ -46,6 +48,7 @@ class Estimate:
     noise_error: float
     averaging: float
     bother: float
+    unconfirmed: bool
 
     def worst(self, errors: float) -> float:
         """The largest size of the bias, moved by this many standard errors."""
@@ -53,7 +56,7 @@ class Estimate:
         return math.inf if np.isnan(sizes).any() else float(sizes.max())
 
 
-def rank(parts: Sequence[Estimate], errors: float) -> tuple[bool, float]:
+def rank(parts: Sequence[Estimate], errors: float) -> tuple[int, float]:
     """The place of a plan, given its part at each m. Less is better.
 
     ``errors`` is the number of the simulation's standard errors to add to each bias.
@@ -63,17 +66,19 @@ def rank(parts: Sequence[Estimate], errors: float) -> tuple[bool, float]:
     averaging = sum(part.averaging for part in parts) / len(parts)
     cost = sum(part.averaging * part.bother for part in parts) / len(parts)
     if not (math.isfinite(total) and math.isfinite(cost)):
-        return True, math.inf
+        return 2, math.inf
     preferred = bias <= TOLERABLE_BIAS and averaging <= AFFORDABLE_SCANS and total <= USABLE_ERROR
-    return not preferred, total * cost**_COST_EXPONENT
+    return int(parts[0].unconfirmed) if preferred else 2, total * cost**_COST_EXPONENT
 
 
 def bias_range(bias: Floats, error: Floats) -> tuple[float, float]:
-    """The range to report for the biases under the noises that were tried."""
-    margin = _BEYOND_SPAN * np.ptp(bias) + _BEYOND_LARGEST * np.abs(bias).max()
-    margin = margin if len(bias) > 1 else 0.0
-    low, high = np.min(bias - 2 * error) - margin, np.max(bias + 2 * error) + margin
-    return float(np.maximum(low, -1.0)), float(high)
+    """The range to report. If colours of noise were tried, they come last, from white to slow."""
+    moved = np.zeros(len(bias))
+    if len(bias) >= _COLOURS:
+        step = bias[-1] - bias[-_COLOURS]
+        moved[-_COLOURS], moved[-1] = -_PAST_WHITE * step, _PAST_SLOW * step
+    ends = np.array([bias, bias + moved])
+    return float(np.maximum(np.min(ends - 2 * error), -1.0)), float(np.max(ends + 2 * error))
 
 
 def slope_weights(pulses: Sequence[int]) -> Floats:

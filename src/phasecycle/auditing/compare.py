@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from phasecycle.arrays import frozen
 from phasecycle.auditing.as_written import AsWritten
 from phasecycle.auditing.choice import USABLE_ERROR, Setting, exponent_bias, slope_weights
 from phasecycle.auditing.plans import Plan, make_plan
@@ -23,7 +24,9 @@ from phasecycle.experiment.series import ExperimentSeries
 from phasecycle.messages import option
 
 DEFAULT_SNR = 500.0
-_TABLES_SHARE = 0.35
+_TABLES_SHARE = 0.3
+# A search that rests on guesses gets this share of the usual time.
+_SHARE_FOR_GUESSES = 0.3
 
 
 def audit(
@@ -99,7 +102,8 @@ def simulate_all(
         )
         for table in tables
     ]
-    return tables, Search(members, part(progress, _TABLES_SHARE, 1 - _TABLES_SHARE))
+    share = _SHARE_FOR_GUESSES if tables[0].guessed else 1.0
+    return tables, Search(members, share, part(progress, _TABLES_SHARE, 1 - _TABLES_SHARE))
 
 
 def _listed(search: Search) -> list[Setting]:
@@ -147,7 +151,7 @@ def _audit(table: AsWritten, search: Search, place: int, settings: Sequence[Sett
         skipped=table.candidates.skipped,
         warnings=(),
         time_s=table.trials.time,
-        direct_signal=table.outcome(next(iter(cycles))).direct[0],
+        direct_signal=frozen(np.array(table.trials.direct_signal)),
         experiment=table.experiment,
     )
     warnings = audit_warnings(result, table, member, settings[0] if usable else None)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from phasecycle.arrays import Floats
 from phasecycle.auditing.candidates import other_pulses
 from phasecycle.auditing.choice import Estimate, Setting, rank
 from phasecycle.auditing.scenarios import noise_colours
@@ -23,10 +24,12 @@ from phasecycle.auditing.variants import (
 from phasecycle.auditing.windows import longest_windows, own_window, ringdown, windows_to_try
 from phasecycle.cycles.base import Cycle
 from phasecycle.experiment.model import Experiment
+from phasecycle.pulses import RECTANGULAR
 
 # Processor seconds, as estimated, for the first look at everything and for the rest.
-SCREEN_S, REFINE_S = 2.5, 12.0
-_SCREEN_SPINS = 2**12
+SCREEN_S, REFINE_S = 1.8, 10.0
+# The standard error that will do once half of that time is spent.
+_TARGET_WHEN_SHORT = 0.004
 _LATEST_START_IN_T2 = 0.6
 # With another pulse, only two-step and the first of these that is playable are tried.
 _CLEAN_CYCLES = ("cogwheel", "hadamard-tuned")
@@ -84,10 +87,9 @@ class Member:
         """Simulate everything roughly. The experiment's own pulse gets half of the time."""
         for done, (pulse, trials) in enumerate(self.trials.items()):
             used = {setting.window for setting in self.settings if setting.pulse == pulse}
-            names, windows = list(trials.cycles), sorted(used | {self.windows[0]})
             share = seconds / 2 / (1 if pulse == self.pulse else len(self.trials) - 1)
-            spins = trials.affordable(names, windows, share, _SCREEN_SPINS)
-            trials.run(names, windows, spins, part(progress, done / len(self.trials), 0.0))
+            step = part(progress, done / len(self.trials), 1 / len(self.trials))
+            trials.begin(sorted(used | {self.windows[0]}), share, step)
 
     def outcome(self, setting: Setting) -> Outcome:
         """The latest simulation of a setting."""
@@ -101,6 +103,8 @@ class Member:
         reference = next((each for each in reference if math.isfinite(each)), min(noise))
         bother = rows**0.25 * (1.0 if setting.pulse == self.pulse else _OTHER_PULSE)
         bother *= 1.0 if setting.window == self._snr_window else _OTHER_WINDOW
+        stated = self.experiment.instrument.composite_pulses
+        unconfirmed = not stated and setting.pulse not in (self.pulse, RECTANGULAR.name)
         estimates = (
             Estimate(
                 start=self._starts[k],
@@ -109,6 +113,7 @@ class Member:
                 noise_error=noise[k],
                 averaging=(noise[k] / reference) ** 2,
                 bother=bother * (_LATER_START if k else 1.0),
+                unconfirmed=unconfirmed,
             )
             for k in self.settings[setting]
         )
@@ -123,7 +128,7 @@ class Member:
 class Search:
     """The settings that every member can play, ranked for the series as a whole."""
 
-    def __init__(self, members: Sequence[Member], progress: Progress | None = None) -> None:
+    def __init__(self, members: Sequence[Member], share: float, progress: Progress | None) -> None:
         self.members = members
         self.settings = [
             setting
@@ -133,7 +138,7 @@ class Search:
         size = len(members)
         for done, member in enumerate(members):
             member.screen(SCREEN_S / math.sqrt(size), part(progress, done / size / 3, 1 / size / 3))
-        self._refine(REFINE_S * math.sqrt(size), part(progress, 1 / 3, 2 / 3))
+        self._refine(share * REFINE_S * math.sqrt(size), part(progress, 1 / 3, 2 / 3))
 
     def parts(self, setting: Setting, errors: float = 1.0) -> list[Estimate]:
         """The setting at each m. By default a bias is taken as one standard error larger."""
@@ -152,37 +157,37 @@ class Search:
         hopeful = (each for each, hope in hopes.items() if hope <= best and hope[1] < math.inf)
         return sorted(hopeful, key=hopes.__getitem__)
 
-    def error(self, setting: Setting, member: Member) -> float:
-        """The largest standard error of the bias, from the first times that might be chosen."""
-        return max(float(member.estimate(setting, errors).error.max()) for errors in (-2.0, 1.0))
+    def errors(self, setting: Setting, member: Member) -> Floats:
+        """The standard error under each noise, for the first times that might be chosen."""
+        return np.maximum(*(member.estimate(setting, errors).error for errors in (-2.0, 1.0)))
 
     def _refine(self, seconds: float, progress: Progress | None) -> None:
         left, exhausted = seconds, set()
         while True:
-            # The windows of one cycle and pulse share their spins.
-            jobs: dict[tuple[Member, str, str], dict[float, float]] = {}
-            for setting in self.contenders():
-                for member in self.members:
-                    job = (member, setting.pulse, setting.cycle)
-                    if (
-                        job not in exhausted
-                        and (error := self.error(setting, member)) > TARGET_ERROR
-                    ):
-                        jobs.setdefault(job, {})[setting.window] = error
+            target = TARGET_ERROR if left > seconds / 2 else _TARGET_WHEN_SHORT
+            jobs = {job: e for job, e in self._jobs(target).items() if job not in exhausted}
             if not jobs:
                 return
-            # The most promising comes first, and may take half of what is left.
-            first = next(iter(jobs))
-            for job in (job for job in jobs if job[1:] == first[1:]):
-                (member, pulse, cycle), errors = job, jobs[job]
-                shrink, step = (
-                    max(errors.values()) / TARGET_ERROR,
-                    part(progress, 1 - left / seconds, 0),
-                )
-                spent = member.trials[pulse].refine([cycle], list(errors), shrink, left / 2, step)
-                left -= spent
-                if not spent:
-                    exhausted.add(job)
+            # The most promising cycle and pulse come first, and there the least known figure.
+            leading = [job for job in jobs if job[:2] == next(iter(jobs))[:2]]
+            job = cycle, pulse, member, sample = max(leading, key=lambda j: max(jobs[j].values()))
+            shrink, share = max(jobs[job].values()) / target, left / min(len(jobs), 3)
+            step = part(progress, 1 - left / seconds, 0.0)
+            spent = member.trials[pulse].refine(cycle, list(jobs[job]), sample, shrink, share, step)
+            left -= spent
+            if not spent:
+                exhausted.add(job)
+
+    def _jobs(self, target: float) -> dict[tuple[str, str, Member, int], dict[float, float]]:
+        """By cycle, pulse, m and noise: each window that could win and is not known well."""
+        jobs: dict[tuple[str, str, Member, int], dict[float, float]] = {}
+        for setting in self.contenders():
+            for member in self.members:
+                for sample, error in enumerate(self.errors(setting, member).tolist()):
+                    if error > target:
+                        job = (setting.cycle, setting.pulse, member, sample)
+                        jobs.setdefault(job, {})[setting.window] = error
+        return jobs
 
 
 def _first_times(experiment: Experiment, t2_s: float) -> list[float]:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +21,13 @@ from phasecycle.units import format_time
 
 Progress = Callable[[float], None]
 
-# A bias is wanted to this standard error, so that twice it stays below half a point.
-TARGET_ERROR = 0.002
-FEWEST_SPINS, MOST_SPINS = 2**9, 2**19
+# A bias is wanted to this standard error, so that twice it is half a point.
+TARGET_ERROR = 0.0025
 SWEEP_ADVICE = "Sweep from well below T2 to two or three times it."
-_FIRST_SPINS = 2**12
+_FEWEST_SPINS, _FIRST_SPINS, _MOST_SPINS = 2**9, 2**12, 2**20
+_MOST_GROWTH = 5.0
+# An exact grid counts as so many spins that it outweighs any sample.
+_EXACT = 2.0**80
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,20 +36,19 @@ class Outcome:
 
     Attributes:
         signal: Shape (samples, times), and NaN where the window overlaps a pulse.
-        direct: The direct pathway's part of it.
         bias: The fitted T2 over that of perfect pulses, less 1. NaN where nothing fits.
         error: Its standard error, which is due to the finite number of spins.
         sensitivity: The relative error of T2 for a noise of 1, if the points that are fitted
             share the scans of the whole sweep.
+        spins: How many were simulated under each sample.
     """
 
     signal: Complexes
-    direct: Complexes
     fit: Exponentials
     bias: Floats
     error: Floats
     sensitivity: Floats
-    spins: int
+    spins: Floats
 
 
 class Trials:
@@ -54,6 +57,10 @@ class Trials:
     Args:
         starts: The first times from which to fit. The default is the whole sweep alone.
         phased: Whether to rotate each signal onto the real axis before it is fitted.
+
+    Attributes:
+        ideal: What perfect pulses would give, shape (samples, times).
+        direct_signal: The direct pathway of the first run, for its first sample and window.
     """
 
     def __init__(
@@ -73,8 +80,10 @@ class Trials:
         )
         self.time = frozen(decay_times(experiment))
         self.outcomes: dict[tuple[str, float], Outcome] = {}
+        self.direct_signal: Complexes | None = None
         self._phased, self._runs = phased, 0
-        self.seconds(list(cycles), [0.0], FEWEST_SPINS)  # refuses a noise that is too much work
+        self._sums: dict[tuple[str, float], tuple[Complexes, Floats]] = {}
+        self._costs: dict[tuple[tuple[str, ...], int, int | None], float] = {}
         self.ideal = np.array([ideal_decay(experiment, sample) for sample in samples])
         self.true_t2_s = np.array([self._true_t2(self.time >= start) for start in starts])
 
@@ -95,122 +104,140 @@ class Trials:
             )
         return t2
 
-    def seconds(self, names: Sequence[str], windows: Sequence[float], spins: int) -> float:
-        """Roughly the processor time of :meth:`run`."""
-        cycles = [self.cycles[name] for name in names]
-        return survey_seconds(
-            self.experiment, cycles=cycles, windows=windows, samples=self.samples, spins=spins
-        )
+    def seconds_per_spin(
+        self, names: Sequence[str], windows: Sequence[float], sample: int | None = None
+    ) -> float:
+        """Roughly the processor time of :meth:`run`, for each spin."""
+        if (key := (tuple(names), len(windows), sample)) not in self._costs:
+            self._costs[key] = survey_seconds(**self._job(names, windows, _FIRST_SPINS, sample))
+        return self._costs[key] / _FIRST_SPINS
 
-    def affordable(
-        self, names: Sequence[str], windows: Sequence[float], seconds: float, most: int
-    ) -> int:
-        """The most spins, up to ``most``, that ``seconds`` pay for; or the sample's own number."""
-        if self.experiment.sample.spins:
-            return self.experiment.sample.spins
-        spins = most
-        while spins > FEWEST_SPINS and (cost := self.seconds(names, windows, spins)) > seconds:
-            spins = max(spins >> math.ceil(math.log2(cost / seconds)), FEWEST_SPINS)
-        return spins
+    def _job(
+        self, names: Sequence[str], windows: Sequence[float], spins: int, sample: int | None
+    ) -> dict[str, Any]:
+        return {
+            "experiment": self.experiment,
+            "cycles": [self.cycles[name] for name in names],
+            "windows": windows,
+            "samples": self.samples if sample is None else [self.samples[sample]],
+            "spins": spins,
+        }
 
     def run(
         self,
         names: Sequence[str],
         windows: Sequence[float],
         spins: int,
+        sample: int | None = None,
         progress: Progress | None = None,
     ) -> None:
-        """Simulate these cycles and windows on fresh spins, and replace their outcomes."""
-        found = survey(
-            self.experiment,
-            cycles=[self.cycles[name] for name in names],
-            windows=windows,
-            samples=self.samples,
-            spins=spins,
-            seed=self._runs,
-            progress=progress,
-        )
+        """Simulate on fresh spins, under every sample or one, and add that to the outcomes."""
+        job = self._job(names, windows, spins, sample)
+        found = survey(**job, seed=self._runs, progress=progress)
         self._runs += 1
-        # From here on the axes are replicate, window, sample and time.
-        shape = (len(found.cycled), len(self.samples), len(windows), -1)
-        direct = found.direct.reshape(shape).swapaxes(1, 2).mean(axis=0)
+        # From here on the axes are replicate, sample, window and time.
+        shape = (len(found.cycled), len(found.sampled), len(windows), -1)
+        added = np.where(found.sampled, spins, _EXACT)
+        which = slice(None) if sample is None else slice(sample, sample + 1)
         for n, name in enumerate(names):
-            signals = found.cycled[:, :, n].reshape(shape).swapaxes(1, 2)
-            outcomes = self._outcomes(signals if any(found.sampled) else signals[:1], direct, spins)
-            self.outcomes |= {(name, w): each for w, each in zip(windows, outcomes, strict=True)}
+            cycled = found.cycled[:, :, n].reshape(shape)
+            for w, window in enumerate(windows):
+                if (name, window) not in self._sums:
+                    empty = np.zeros((len(cycled), len(self.samples), len(self.time)), complex)
+                    self._sums[name, window] = empty, np.zeros(len(self.samples))
+                sums, counts = self._sums[name, window]
+                sums[:, which] += cycled[:, :, w] * added[:, None]
+                counts[which] += added
+                self.outcomes[name, window] = self._outcome(sums / counts[:, None], counts.copy())
+        if self.direct_signal is None:
+            self.direct_signal = self._in_phase(found.direct.reshape(shape)[:, :, 0])[:, 0].mean(0)
 
-    def _outcomes(self, signals: Complexes, direct: Complexes, spins: int) -> list[Outcome]:
-        mean, count = signals.mean(axis=0), len(signals)
-        if self._phased:
-            signals = signals * phasing(mean, self.ideal)
-            mean, direct = signals.mean(axis=0), direct * phasing(direct, self.ideal)
+    def _in_phase(self, replicates: Complexes) -> Complexes:
+        if not self._phased:
+            return replicates
+        return replicates * phasing(replicates.mean(axis=0), self.ideal)
+
+    def _outcome(self, replicates: Complexes, spins: Floats) -> Outcome:
+        replicates = self._in_phase(replicates)
+        mean, count = replicates.mean(axis=0), len(replicates)
         # The mean comes first, and then the mean without each replicate, for a jackknife.
-        means = np.concatenate([[mean.real], (count * mean - signals).real / max(count - 1, 1)])
-        figures = np.full((5, len(self.starts), *mean.shape[:2]), np.nan)
+        means = np.concatenate([[mean], (count * mean - replicates) / (count - 1)]).real
+        figures = np.full((5, len(self.starts), len(self.samples)), np.nan)
         for k, start in enumerate(self.starts):
             if (kept := self.time >= start).sum() < MIN_POINTS:
                 continue
-            fits = fit_exponentials(self.time[kept], means[: count + (count > 1), ..., kept])
+            fits = fit_exponentials(self.time[kept], means[..., kept])
             fit = Exponentials(fits.t2_s[0], fits.amplitude[0])
             ratios = fits.t2_s / self.true_t2_s[k]
-            error = ratios[-count:].std(axis=0) * math.sqrt(count - 1)
+            error = np.where(spins < _EXACT, ratios[1:].std(axis=0) * math.sqrt(count - 1), 0.0)
             sensitivity = fit.sensitivity(self.time[kept]) * math.sqrt(kept.mean())
-            figures[:, k] = *fit, ratios[0] - 1, np.nan_to_num(error, nan=np.inf), sensitivity
-        return [
-            Outcome(
-                signal=frozen(mean[w]),
-                direct=frozen(direct[w]),
-                fit=Exponentials(t2, amplitude),
-                bias=bias,
-                error=error,
-                sensitivity=np.nan_to_num(sensitivity, nan=np.inf, posinf=np.inf),
-                spins=spins,
-            )
-            for w, (t2, amplitude, bias, error, sensitivity) in enumerate(
-                np.moveaxis(figures, 2, 0)
-            )
-        ]
+            figures[:, k] = *fit, ratios[0] - 1, error, sensitivity
+        error, sensitivity = np.where(np.isnan(figures[3:]), np.inf, figures[3:])
+        return Outcome(
+            signal=frozen(mean),
+            fit=Exponentials(*figures[:2]),
+            bias=figures[2],
+            error=error,
+            sensitivity=sensitivity,
+            spins=spins,
+        )
+
+    def begin(
+        self, windows: Sequence[float], seconds: float, progress: Progress | None = None
+    ) -> float:
+        """Take a first look at every cycle, in about ``seconds``. Returns the seconds spent."""
+        names = list(self.cycles)
+        cost = self.seconds_per_spin(names, windows)
+        spins = int(np.clip(seconds / (cost or 1.0), _FEWEST_SPINS, _FIRST_SPINS))
+        spins = self.experiment.sample.spins or spins
+        self.run(names, windows, spins, None, progress)
+        return cost * spins
 
     def refine(
         self,
-        names: Sequence[str],
+        name: str,
         windows: Sequence[float],
+        sample: int,
         shrink: float,
         seconds: float,
         progress: Progress | None = None,
     ) -> float:
-        """Run again, to divide the errors by ``shrink`` if ``seconds`` allow.
+        """Add spins, to divide the errors by ``shrink`` as far as ``seconds`` allow.
 
-        Returns the seconds spent: 0 if they would not even double the spins.
+        Returns the seconds spent: 0 if they would add little, or the sample states its spins.
         """
-        had = min(self.outcomes[name, window].spins for name in names for window in windows)
-        wanted = min(had << math.ceil(math.log2(min(max(shrink**2, 2), 16))), MOST_SPINS)
-        if (spins := self.affordable(names, windows, seconds, wanted)) <= had:
+        had = min(self.outcomes[name, window].spins[sample] for window in windows)
+        cost = self.seconds_per_spin([name], windows, sample)
+        wanted = had * np.clip(1.1 * shrink**2 - 1, 0.5, _MOST_GROWTH)
+        spins = int(min(wanted, seconds / cost, _MOST_SPINS - had))
+        if self.experiment.sample.spins or spins < had / 4:
             return 0.0
-        self.run(names, windows, spins, progress)
-        return self.seconds(names, windows, spins)
+        self.run([name], windows, spins, sample, progress)
+        return cost * spins
 
     def run_all(self, window: float, seconds: float, progress: Progress | None = None) -> None:
         """Simulate every cycle at one window, as precisely as is useful within ``seconds``."""
-        names = list(self.cycles)
-        spins = self.affordable(names, [window], seconds / 4, _FIRST_SPINS)
-        self.run(names, [window], spins, part(progress, 0, 0.25))
-        left = seconds - self.seconds(names, [window], spins)
+        left = seconds - self.begin([window], seconds / 4, part(progress, 0, 0.25))
         # The cheap cycles come first, and leave to the others what they do not need.
-        names.sort(key=lambda name: self.cycles[name].rows)
-        for done, name in enumerate(names):
-            share = left / (len(names) - done)
-            while (excess := self._excess(name, window)) > 1:
-                step = part(progress, 0.25 + 0.75 * done / len(names), 0.75 / len(names))
-                if not (spent := self.refine([name], [window], excess, share, step)):
+        names = sorted(self.cycles, key=lambda name: self.cycles[name].rows)
+        jobs = [
+            job
+            for job in product(names, range(len(self.samples)))
+            if self._excess(*job, window) > 1
+        ]
+        for done, (name, sample) in enumerate(jobs):
+            share = left / (len(jobs) - done)
+            step = part(progress, 0.25 + 0.75 * done / len(jobs), 0.0)
+            while (excess := self._excess(name, sample, window)) > 1:
+                if not (spent := self.refine(name, [window], sample, excess, share, step)):
                     break
                 share, left = share - spent, left - spent
 
-    def _excess(self, name: str, window: float) -> float:
+    def _excess(self, name: str, sample: int, window: float) -> float:
         """The error over that which is useful. A large bias need not be known as well."""
         outcome = self.outcomes[name, window]
-        useful = np.maximum(TARGET_ERROR, np.abs(outcome.bias) / 50)
-        return float(np.nan_to_num(outcome.error / useful, nan=0.0, posinf=0.0).max())
+        bias, error = outcome.bias[0, sample], outcome.error[0, sample]
+        return float(error / max(TARGET_ERROR, abs(bias) / 40)) if math.isfinite(error) else 0.0
 
 
 def part(progress: Progress | None, start: float, size: float) -> Progress | None:

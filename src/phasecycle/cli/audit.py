@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from phasecycle.cli import console
-from phasecycle.cli.sequence_options import numbers, whole_numbers
+from phasecycle.cli.lists import numbers, whole_numbers
 
 
 def command(
