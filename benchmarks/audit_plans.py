@@ -6,22 +6,24 @@ spectra with the same decay time, and fitted by `fit_decay`. Usage: audit_plans.
 
 import sys
 import time
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 
 import phasecycle as pc
 
-SPINS = 49152
+SPINS = 2**15
 POINTS = 8
 # A line is broad if its width times the π length reaches this.
 BROAD = 1.0
 
 
-def log_uniform(random, low, high):
+def log_uniform(random: Generator, low: float, high: float) -> float:
     return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
 
-def set_up(seed):
+def set_up(seed: int) -> tuple[str, pc.Experiment, Generator]:
     """An experiment of the field that the seed picks, with a sweep from well below T2."""
     random = np.random.default_rng([2026, seed])
     field = ("EPR", "NMR", "EPR", "NV", "EPR", "NMR", "NV")[seed % 7]
@@ -56,7 +58,7 @@ def set_up(seed):
     return field, pc.load_experiment(tables), random
 
 
-def spectra(random, t2, spacing):
+def spectra(random: Generator, t2: float, spacing: float) -> Iterator[tuple[str, dict, float]]:
     """Three of four shapes, each with the share of the dephasing that it accounts for."""
     passed = 1 / (2 * spacing)  # the frequency that the train passes
     exponent = random.uniform(0.5, 2.5)
@@ -78,14 +80,14 @@ def spectra(random, t2, spacing):
         yield str(name), shapes[name], 1.0 if random.random() < 0.6 else random.uniform(0.4, 1)
 
 
-def decay(experiment):
+def decay(experiment: pc.Experiment) -> tuple[np.ndarray, np.ndarray]:
     run = pc.simulate(experiment)
     if experiment.every_echo:
         return run.echo_time_s[0], run.echoes[0]
     return run.time_s, run.signal
 
 
-def perfect(experiment, sample, **sweep):
+def perfect(experiment: pc.Experiment, sample: dict, **sweep: float) -> pc.Experiment:
     """The same train with perfect pulses, so that only the direct pathway exists."""
     sequence = experiment.sequence
     return pc.load_experiment({
@@ -96,7 +98,7 @@ def perfect(experiment, sample, **sweep):
     })  # fmt: skip
 
 
-def true_bias(played, shape, share):
+def true_bias(played: pc.Experiment, shape: dict, share: float) -> float:
     """The bias of the plan, if noise of this shape gives the decay time that was stated."""
     t1, t2 = played.sample.t1, played.sample.t2
     rate = share * (1 / t2 - 0.5 / t1)
@@ -116,7 +118,7 @@ def true_bias(played, shape, share):
     return np.divide(*(fit.time_constant_s for fit in fits)) - 1
 
 
-def main(first=0, count=30):
+def main(first: int = 0, count: int = 30) -> None:
     held, met, started = [], [], time.process_time()
     for seed in range(first, first + count):
         field, experiment, random = set_up(seed)

@@ -21,6 +21,8 @@ MAX_COMPLETE_ROWS = 4096
 _LONGER_TUNED = {"hadamard-tuned-2x": 2, "hadamard-tuned-4x": 4}
 _PULSES = ("rectangular", "levitt", "bb1", "knill")
 _PHASE_CHANNELS = 4
+# Reading every echo of every row takes this much longer than the simulator reckons.
+_SLOWER_FOR_TRAINS = 10
 
 
 @dataclass
@@ -52,6 +54,7 @@ def find_candidates(
     or the one in ``[cycle]``.
     """
     found = Candidates()
+    patience_s /= _SLOWER_FOR_TRAINS if experiment.every_echo else 1
     for name in dict.fromkeys([BASELINE, *map(_label, names or STANDARD)]):
         try:
             _offer(found, name, experiment, _make(name, experiment))
@@ -112,7 +115,7 @@ def _too_slow(experiment: Experiment, patience_s: float) -> str | None:
     if seconds <= patience_s:
         return None
     return (
-        f"simulating it may take {math.ceil(seconds / 60)} processor minutes. "
+        "simulating it may take processor minutes. "
         f"Name it with {option('cycles')}, or in [cycle], to wait for it."
     )
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,6 +14,7 @@ from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.series import ExperimentSeries
 from phasecycle.experiment.sweep import SWEPT_KEYS, SweepSection
+from phasecycle.pulses import RECTANGULAR
 
 # Slower π pulses than this belong to an NMR console, and faster ones to an EPR spectrometer.
 _NMR_PULSE_S = 1e-6
@@ -57,11 +59,13 @@ class Plan:
     def experiment(self) -> Experiment | ExperimentSeries:
         """The audited experiment, changed to play this plan. Its ``save`` writes a file."""
         first = self._source.members[0]
-        tables = {"cycle": self._cycle_table(), "sweep": self._sweep_table()}
+        tables = {"cycle": self._cycle_table(), "sweep": self._sweep_table(), "instrument": {}}
         if self.pulse != first.sequence.inversion.name:
             tables["sequence"] = {"pulse": self.pulse}
+            if self.pulse != RECTANGULAR.name:
+                tables["instrument"]["composite_pulses"] = True
         if self.window_s and self.window_s != first.instrument.window:
-            tables["instrument"] = {"window": self.window_s}
+            tables["instrument"]["window"] = self.window_s
         return self._source.replace(**{name: table for name, table in tables.items() if table})
 
     @property
@@ -81,10 +85,14 @@ class Plan:
 
         if self.target is None:
             return None
-        try:
-            return sum(count_programs(member, self.target) for member in self.experiment.members)
-        except InputError:
-            return None
+        # Phases off the four channels need the waveform generator, if the grid allows one.
+        for changes in ({}, {"instrument": {"spinjet": True}}):
+            with suppress(InputError):
+                members = (
+                    self.experiment.replace(**changes) if changes else self.experiment
+                ).members
+                return sum(count_programs(member, self.target) for member in members)
+        return None
 
     def to_dict(self) -> dict[str, Any]:
         """The plan as JSON values."""

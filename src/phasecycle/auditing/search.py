@@ -31,6 +31,8 @@ SCREEN_S, REFINE_S = 1.8, 10.0
 # The standard error that will do once half of that time is spent.
 _TARGET_WHEN_SHORT = 0.004
 _LATEST_START_IN_T2 = 0.6
+# Scores within this factor are a tie, which more spins need not settle.
+_TIE = 1.05
 # With another pulse, only two-step and the first of these that is playable are tried.
 _CLEAN_CYCLES = ("cogwheel", "hadamard-tuned")
 # A change must save this factor in scans to be worth making.
@@ -149,12 +151,17 @@ class Search:
         return sorted(self.settings, key=lambda setting: rank(self.parts(setting), 1.0))
 
     def contenders(self) -> list[Setting]:
-        """The settings that would beat the best if the simulation's error is against them."""
+        """The best setting, and those that beat it if the simulation's error has wronged them."""
         if not self.settings:
             return []
-        best = min(rank(self.parts(setting), 1.0) for setting in self.settings)
+        leader = self.ranked()[0]
+        best = rank(self.parts(leader), 1.0)
         hopes = {setting: rank(self.parts(setting, -2.0), -2.0) for setting in self.settings}
-        hopeful = (each for each, hope in hopes.items() if hope <= best and hope[1] < math.inf)
+        hopeful = (
+            setting
+            for setting, (tier, score) in hopes.items()
+            if score < math.inf and (setting == leader or (tier, score * _TIE) < best)
+        )
         return sorted(hopeful, key=hopes.__getitem__)
 
     def errors(self, setting: Setting, member: Member) -> Floats:
@@ -172,7 +179,7 @@ class Search:
             leading = [job for job in jobs if job[:2] == next(iter(jobs))[:2]]
             job = cycle, pulse, member, sample = max(leading, key=lambda j: max(jobs[j].values()))
             shrink, share = max(jobs[job].values()) / target, left / min(len(jobs), 3)
-            step = part(progress, 1 - left / seconds, 0.0)
+            step = part(progress, min(1 - left / seconds, 1.0), 0.0)
             spent = member.trials[pulse].refine(cycle, list(jobs[job]), sample, shrink, share, step)
             left -= spent
             if not spent:

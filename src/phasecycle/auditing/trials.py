@@ -189,7 +189,7 @@ class Trials:
         names = list(self.cycles)
         cost = self.seconds_per_spin(names, windows)
         spins = int(np.clip(seconds / (cost or 1.0), _FEWEST_SPINS, _FIRST_SPINS))
-        spins = self.experiment.sample.spins or spins
+        spins = min(spins, self.experiment.sample.spins or spins)
         self.run(names, windows, spins, None, progress)
         return cost * spins
 
@@ -204,13 +204,15 @@ class Trials:
     ) -> float:
         """Add spins, to divide the errors by ``shrink`` as far as ``seconds`` allow.
 
-        Returns the seconds spent: 0 if they would add little, or the sample states its spins.
+        The sample's own ``spins`` is the limit in their place. Returns the seconds spent, which
+        are 0 if little could be added.
         """
         had = min(self.outcomes[name, window].spins[sample] for window in windows)
         cost = self.seconds_per_spin([name], windows, sample)
         wanted = had * np.clip(1.1 * shrink**2 - 1, 0.5, _MOST_GROWTH)
-        spins = int(min(wanted, seconds / cost, _MOST_SPINS - had))
-        if self.experiment.sample.spins or spins < had / 4:
+        stated = self.experiment.sample.spins
+        spins = int(min(wanted, stated - had if stated else min(seconds / cost, _MOST_SPINS - had)))
+        if spins < had / 4:
             return 0.0
         self.run([name], windows, spins, sample, progress)
         return cost * spins
