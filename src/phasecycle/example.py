@@ -4,15 +4,16 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 from matplotlib.axes import Axes
 
 import phasecycle as pc
+from phasecycle.auditing.extras import save_plan
 from phasecycle.files import PathLike, check_target
 from phasecycle.report import views
-from phasecycle.report.audit_text import describe
+from phasecycle.report.audit_text import describe, plans_heading, plans_table
 from phasecycle.report.demo import draw_fits
 from phasecycle.report.figures import save_figure
 from phasecycle.report.text import text_table
@@ -50,7 +51,8 @@ class Demo(Result):
             for name, fit in self.analyses.items()
         ]
         table = text_table(["cycle", "rows", "T2 from noisy rows", "predicted bias"], lines)
-        return f"{describe(self.audit)}\n{table}\n\n{self.audit.verdict}"
+        plans = f"{plans_heading(self.audit)}\n{text_table(*plans_table(self.audit))}"
+        return f"{describe(self.audit)}\n{table}\n\n{plans}\n\n{self.audit.verdict}"
 
     def to_xarray(self) -> xr.Dataset:
         """The fitted T2 and its standard error under each cycle, in seconds."""
@@ -69,8 +71,21 @@ class Demo(Result):
 def demo(
     out: PathLike, *, overwrite: bool = False, progress: Callable[[float], None] | None = None
 ) -> Demo:
-    """Measure the example's T2 on the built-in instrument under each cycle, into folder ``out``."""
-    names = ["experiment.toml", "decays.png", "audit.html"]
+    """Measure the example's T2 on the built-in instrument under each cycle, and audit it.
+
+    Args:
+        out: The folder for the experiment, the audit's plan, the rows, a figure and the report.
+        overwrite: Replace files that exist.
+        progress: Called with the fraction done.
+
+    Returns:
+        The fits, with times in seconds, the audit, and the files that were written.
+
+    Examples:
+        >>> pc.demo("demo").audit.plan.cycle  # doctest: +SKIP
+        'cogwheel'
+    """
+    names = ["experiment.toml", "plan.toml", "decays.png", "audit.html"]
     names += [f"{cycle}-{part}.csv" for cycle in CYCLES for part in ("table", "rows")]
     files = {name: check_target(Path(out, name), overwrite=overwrite) for name in names}
 
@@ -82,9 +97,10 @@ def demo(
         noise = _NOISE * math.sqrt(cycled.design.rows)
         rows = pc.simulate_rows(cycled, noise=noise, baseline=_BASELINE, seed=seed)
         stored = pc.write_rows(rows, files[f"{cycle}-rows.csv"], overwrite=overwrite)
-        analyses[cycle] = pc.analyze(stored, offset=False)
+        analyses[cycle] = pc.analyze(stored, offset=False, bias=False)
 
-    audit = pc.audit(experiment, progress=progress)
+    audit = cast(pc.Audit, pc.audit(experiment, cycles=CYCLES, progress=progress))
+    save_plan(audit, files["plan.toml"], overwrite=overwrite)
     result = Demo(analyses=analyses, audit=audit, files=tuple(files.values()))
     save_figure(result.plot(), files["decays.png"], overwrite=overwrite)
     pc.write_report(audit, files["audit.html"], overwrite=overwrite)

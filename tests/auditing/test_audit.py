@@ -1,5 +1,6 @@
 import math
 import multiprocessing
+import pickle
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.optimize import curve_fit
 
 import phasecycle as pc
 from phasecycle.auditing.candidates import find_candidates
-from phasecycle.auditing.trials import Decay
+from phasecycle.auditing.fits import fit_exponentials
 
 T2 = 6.54e-6
 FILE = """
@@ -22,6 +23,7 @@ total_time = { start = "1 us", stop = "26 us", points = 10 }
 t1 = "37.03 ms"
 t2 = "6.54 us"
 offset = "dephased"
+spins = 512
 [errors]
 flip = -0.1
 """
@@ -48,7 +50,8 @@ def train(file):
 )
 def test_reference_values(train, m, expected):
     result = pc.audit(train(m))
-    assert result.direct_t2_s == pytest.approx(T2, rel=1e-6)
+    decay = result.direct_signal.real / math.sin(0.45 * math.pi) ** (2 * m + 1)
+    assert decay == pytest.approx(np.exp(-result.time_s / T2))
     for name, (ratio, amplitude) in expected.items():
         assert result.cycles[name].t2_s / T2 == pytest.approx(ratio, abs=6e-4)
         assert result.cycles[name].bias == pytest.approx(ratio - 1, abs=6e-4)
@@ -70,30 +73,46 @@ def test_noise_error_is_the_scatter_of_noisy_fits(train):
     assert np.std(fitted) == pytest.approx(cycle.noise_error, rel=0.1)
     ratio = cycle.noise_error / result.cycles["two-step"].noise_error
     assert cycle.averaging == pytest.approx(ratio**2)
-    assert Decay(math.nan, math.nan).relative_error(result.time_s, noise) == math.inf
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_batch_fit_agrees_with_fit_decay(seed):
+    random = np.random.default_rng(seed)
+    time = np.sort(random.uniform(0.1, 3, 12)) * 10.0 ** random.integers(-7, 1)
+    x = time / time.mean() / random.uniform(0.3, 3, (5, 1))
+    signals = np.exp(-(x ** random.uniform(0.6, 3, (5, 1)))) + random.normal(0, 0.01, x.shape)
+    fits = fit_exponentials(time, signals)
+    for signal, t2, amplitude in zip(signals, *fits, strict=True):
+        fit = pc.fit_decay(time, signal, offset=False)
+        assert (t2, amplitude) == pytest.approx((fit.time_constant_s, fit.amplitude), rel=1e-4)
+    nothing = fit_exponentials(time, np.array([0 * time, 1 + 0 * time, time, np.nan * time]))
+    assert np.isnan(nothing.t2_s).all() and np.isinf(nothing.sensitivity(time)).all()
 
 
 def test_each_verdict(train):
-    good = pc.audit(train(8, errors={"flip": 0.005}))
-    assert good.recommended == "two-step" and "good enough" in good.verdict
+    def audit(m, snr=500.0, **tables):
+        result = pc.audit(train(m, **tables), snr=snr, cycles=["cogwheel"])
+        assert len(result.verdict.split(". ")) == 3
+        return result
 
-    quiet = pc.audit(train(32), snr=1e5)
-    assert quiet.recommended in ("cogwheel", "hadamard-tuned") and "too long" in quiet.verdict
+    good = audit(8, errors={"flip": 0.005})
+    assert good.recommended == good.plan.cycle == "two-step" and "good enough" in good.verdict
+    quiet = audit(32, snr=1e5)
+    assert quiet.recommended == "cogwheel" and "too long" in quiet.verdict
+    assert "good enough" not in quiet.verdict
+    assert audit(32, snr=20).recommended == "two-step"
+    hopeless = audit(32, snr=1)
+    assert hopeless.recommended is None and hopeless.plan is None
+    assert "No cycle leaves usable signal" in hopeless.verdict
+    deaf = audit(8, instrument={"ringdown_time": "5 us"})
+    assert deaf.plans == () and "ring-down" in deaf.verdict
 
-    noisy = pc.audit(train(32), snr=50, cycles=["cogwheel"])
-    assert noisy.recommended == "two-step"
-    threshold = float(noisy.verdict.rstrip(".").split()[-1])
-    assert pc.audit(train(32), snr=1.2 * threshold, cycles=["cogwheel"]).recommended == "cogwheel"
-    assert pc.audit(train(32), snr=0.9 * threshold, cycles=["cogwheel"]).recommended == "two-step"
 
-    hopeless = pc.audit(train(32), snr=2)
-    assert hopeless.recommended is None and "No cycle leaves usable signal" in hopeless.verdict
-
-
-def test_a_pathway_with_no_signal_still_has_its_t2(train):
+def test_a_pathway_with_no_signal_has_no_t2_and_is_not_advised(train):
     result = pc.audit(train(128, errors={"flip": -0.5}), cycles=["cogwheel"])
-    assert result.direct_t2_s == pytest.approx(T2, rel=1e-6)
+    assert math.isnan(result.cycles["cogwheel"].t2_s)
     assert result.cycles["cogwheel"].total_error == math.inf
+    assert result.cycles["two-step"].bias == pytest.approx(result.cycles["two-step"].t2_s / T2 - 1)
     assert result.recommended != "cogwheel"
 
 
@@ -107,6 +126,7 @@ def test_hardware_decides_the_candidates(cli, file):
     assert rows("--phase-steps", "Binary", "--max-rows", 64) == binary | {"hadamard-tuned-2x": 64}
     assert rows("--max-rows", 20) == {"two-step": 2, "cogwheel": 18}
     assert rows("--phase-steps", 56)["cogwheel"] == 28
+    assert rows("--cycles", "hadamard-tuned-4x") == {"two-step": 2, "hadamard-tuned-4x": 128}
     assert "two-step" in cli("audit", file, "--max-rows", 1).refusal
 
 
@@ -134,6 +154,7 @@ def test_a_measured_t2_is_said_to_depend_on_the_offset(train):
     found = pc.true_t2_range(udd, f"{plain} s")
     assert found.low_s == pytest.approx(T2, rel=1e-4)
     assert f"can give {offset * 1e6:.3g} µs" in found.warnings[0]
+    assert "range-needs-white-noise" in pc.true_t2_range(train(8), "7 us").warning_codes
     assert not pc.true_t2_range(train(1), "7 us").warnings
 
 
@@ -163,12 +184,13 @@ def test_an_echo_that_phase_errors_turn_is_phased(train):
     assert result.cycles["two-step"].bias == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_slow_cycle_is_left_out_unless_it_is_asked_for(train):
-    slow = train(1536, errors={"flip": -0.01, "channel_phase": {"y": 1}})
+    slow = train(1536, sample={"spins": None}, errors={"flip": -0.01, "channel_phase": {"y": 1}})
     result = pc.audit(slow)
     assert list(result.cycles) == ["two-step"]
     assert "processor minutes" in result.skipped["hadamard"]
-    assert "perhaps better: hadamard, hadamard-tuned, cogwheel" in result.verdict
+    assert "perhaps better: hadamard, hadamard-tuned, cogwheel" in " ".join(result.warnings)
     assert "hadamard" in find_candidates(slow, ["hadamard"], patience_s=math.inf).playable
     assert (
         "cogwheel"
@@ -176,7 +198,7 @@ def test_a_slow_cycle_is_left_out_unless_it_is_asked_for(train):
     )
 
 
-def test_a_manifest_is_audited_with_one_timing(train, tmp_path):
+def test_a_manifest_is_audited_with_one_timing(cli, train, tmp_path):
     line = {"offset": {"gaussian_fwhm": "20 MHz"}}
     rounded = train(5, sample=line, instrument={"raster": "20 ns"}).replace(
         sequence={"kind": "udd"}
@@ -184,6 +206,10 @@ def test_a_manifest_is_audited_with_one_timing(train, tmp_path):
     pc.export(rounded, to="table", out=tmp_path / "out")
     result = pc.audit(tmp_path / "out" / "manifest.json", cycles=["cogwheel"])
     assert result.cycles["cogwheel"].signal == pytest.approx(result.direct_signal, abs=1e-9)
+    options = ("--cycles", "cogwheel", "--max-rows", 64, "--phase-steps", "free", "--json")
+    limited = cli("audit", tmp_path / "out" / "manifest.json", *options).json["cycles"]
+    assert limited["cogwheel"]["t2_s"] == pytest.approx(result.cycles["cogwheel"].t2_s)
+    assert limited["cogwheel"]["t2_s"] != pytest.approx(T2, rel=1e-3)
 
 
 def local_dask():
@@ -192,6 +218,7 @@ def local_dask():
     return Client(n_workers=1, host="127.0.0.1", dashboard_address=None, processes=True)
 
 
+@pytest.mark.slow
 def test_a_map_is_the_same_on_any_executor(train):
     axes = {"pulses": [4, 8], "flips": [-0.1, 0.0]}
     serial = pc.bias_map(train(8), **axes)
@@ -203,6 +230,22 @@ def test_a_map_is_the_same_on_any_executor(train):
     with local_dask() as client:
         mapped = pc.bias_map(train(8), executor=client.get_executor(), **axes)
     assert mapped.to_dict() == serial.to_dict()
+
+
+def test_results_pickle_convert_and_plot(train, tmp_path):
+    audited = pc.audit(train(4), cycles=["cogwheel"])
+    series = pc.audit(train(4).settings | {"sequence": {"kind": "cpmg", "pulses": [2, 4]}})
+    mapped = pc.bias_map(train(4), pulses=[4], flips=[-0.1, 0])
+    for result in (audited, series, mapped, pc.true_t2_range(train(4), 7e-6)):
+        assert str(pickle.loads(pickle.dumps(result))) == str(result)
+        assert len(result.to_dataframe()) and result.plot().axes
+    page = pc.write_report(audited, tmp_path / "audit.html").read_text(encoding="utf-8")
+    assert page.count("<img") == 2 and "Other pulse counts and errors" in page
+
+
+def test_no_output_replaces_the_experiment(cli, file):
+    for flag in ("--report", "--out"):
+        assert cli("audit", file, flag, file, "--force").refusal and file.read_text() == FILE
 
 
 def test_the_report_in_a_browser(cli, file, tmp_path):
@@ -222,6 +265,8 @@ def test_the_report_in_a_browser(cli, file, tmp_path):
         ({"sample": {"t1": None, "t2": None}}, "needs a decay"),
         ({"sweep": {"total_time": ["1 us", "2 us"]}}, "sweep points"),
         ({"sequence": {"kind": "custom", "pulses": 2, "positions": [0.1, 0.2]}}, "refocus"),
+        ({"sample": {"ac_field": {"frequency": 1e6, "amplitude": 1e3}}}, "sense"),
+        ({"instrument": {"window": "1 us"}}, "overlaps a pulse"),
     ],
 )
 def test_refusals(file, tables, words):

@@ -8,6 +8,7 @@ import numpy as np
 from phasecycle.arrays import Floats
 from phasecycle.auditing.candidates import find_candidates
 from phasecycle.auditing.choice import USABLE_ERROR, bias_range
+from phasecycle.auditing.long_trains import coloured_trials
 from phasecycle.auditing.results import CycleAudit
 from phasecycle.auditing.scenarios import noise_colours, with_cautious_guesses
 from phasecycle.auditing.trials import Outcome, Progress, Trials, part
@@ -45,8 +46,8 @@ class AsWritten:
         cycles, self.window = self.candidates.playable, own_window(experiment)
         self.trials = Trials(experiment, cycles, [sample], phased=experiment.errors.distorts_phases)
         self.direct_t2_s = self.trials.direct_t2_s()
-        others = list(noise_colours(self.judged).values())[0 if self.guessed else 1 :]
-        self._others = [Trials(with_few_points(self.judged), cycles, others)] if others else []
+        varied = self.guessed or len(noise_colours(experiment)) > 1
+        self._others = [coloured_trials(with_few_points(self.judged), cycles)] if varied else []
 
     @property
     def guessed(self) -> bool:
@@ -57,7 +58,8 @@ class AsWritten:
         """Simulate the table, in this ``share`` of the usual time."""
         self.trials.run_all(self.window, share * TABLE_S, part(progress, 0, 0.6))
         for trials in self._others:
-            trials.run_all(self.window, share * RANGES_S, part(progress, 0.6, 0.4))
+            step, first = part(progress, 0.6, 0.4), 0 if self.guessed else 1
+            trials.run_all(self.window, share * RANGES_S, step, first_sample=first)
 
     def outcome(self, name: str) -> Outcome:
         """One cycle, for the sample as written."""
@@ -66,7 +68,10 @@ class AsWritten:
     def biases(self, name: str) -> tuple[Floats, Floats]:
         """The bias of a cycle and its error: as written, and then under each guess."""
         found = [trials.outcomes[name, self.window] for trials in (self.trials, *self._others)]
-        return np.hstack([each.bias[0] for each in found]), np.hstack([o.error[0] for o in found])
+        figures = np.hstack([[each.bias[0], each.error[0]] for each in found])
+        if self._others and not self.guessed:  # white noise was simulated twice
+            figures = np.delete(figures, 1, axis=1)
+        return figures[0], figures[1]
 
     def cycles(self) -> dict[str, CycleAudit]:
         """The table."""

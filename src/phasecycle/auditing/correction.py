@@ -11,14 +11,15 @@ from scipy.optimize import brentq
 
 from phasecycle.auditing.choice import GOOD_ENOUGH_BIAS
 from phasecycle.auditing.fits import t2_with_offset
-from phasecycle.auditing.scenarios import noise_colours, unstated_warnings
+from phasecycle.auditing.long_trains import coloured_trials
+from phasecycle.auditing.scenarios import unstated_warnings
 from phasecycle.auditing.trials import Trials
 from phasecycle.auditing.variants import BASELINE, prepare, with_mean_flip
+from phasecycle.auditing.windows import own_window
 from phasecycle.cycles.registry import make_cycle
 from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_single
 from phasecycle.experiment.model import Experiment
-from phasecycle.experiment.sample import Sample
 from phasecycle.messages import CodedWarning, option, verb, warning_record
 from phasecycle.result import Result
 from phasecycle.simulation.detection import checked_window
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 SEARCH_FACTOR = 256
 _FLIP_POINTS = (9, 41)
 _SPIN_PULSES = 2**20
+_COLOURS_S = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,8 +145,9 @@ def _noise_warnings(solutions: Sequence[Trials]) -> tuple[str, ...]:
     true_t2 = [each.direct_t2_s() for each in solutions]
     others = []
     for each in dict.fromkeys((solutions[0], solutions[-1])):
-        samples = list(noise_colours(each.experiment).values())
-        (outcome,) = _two_step(each.experiment, samples).outcomes.values()
+        trials = coloured_trials(each.experiment, each.cycles)
+        trials.run_all(own_window(each.experiment), _COLOURS_S)
+        (outcome,) = trials.outcomes.values()
         others += (each.direct_t2_s() * (1 + outcome.bias[0, 0]) / (1 + outcome.bias[0])).tolist()
     beyond = np.nan_to_num(np.abs(others / np.clip(others, min(true_t2), max(true_t2)) - 1))
     if beyond.max() <= GOOD_ENOUGH_BIAS:
@@ -198,7 +201,7 @@ def _solve(experiment: Experiment, measured: float) -> Trials | None:
     @cache
     def with_t2(log_t2: float) -> Trials:
         variant = experiment.replace(sample={"t2": math.exp(log_t2)})
-        return _two_step(variant, [variant.sample])
+        return _two_step(variant)
 
     def excess(log_t2: float) -> float:
         (outcome,) = with_t2(log_t2).outcomes.values()
@@ -220,10 +223,12 @@ def _solve(experiment: Experiment, measured: float) -> Trials | None:
     return None
 
 
-def _two_step(experiment: Experiment, samples: Sequence[Sample]) -> Trials:
+def _two_step(experiment: Experiment) -> Trials:
     """Simulate two-step, on the same spins at every call so that the result is smooth in t2."""
     cycles = {BASELINE: make_cycle(BASELINE, experiment.sequence)}
-    trials = Trials(experiment, cycles, samples, phased=experiment.errors.distorts_phases)
+    trials = Trials(
+        experiment, cycles, [experiment.sample], phased=experiment.errors.distorts_phases
+    )
     spins = int(np.clip(_SPIN_PULSES // experiment.sequence.pulses, 2**12, 2**15))
     trials.run([BASELINE], [checked_window(experiment)], experiment.sample.spins or spins)
     return trials

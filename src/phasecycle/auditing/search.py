@@ -11,7 +11,7 @@ import numpy as np
 from phasecycle.arrays import Floats
 from phasecycle.auditing.candidates import other_pulses
 from phasecycle.auditing.choice import Estimate, Setting, rank
-from phasecycle.auditing.scenarios import noise_colours
+from phasecycle.auditing.long_trains import coloured_trials
 from phasecycle.auditing.trials import TARGET_ERROR, Outcome, Progress, Trials, part
 from phasecycle.auditing.variants import (
     BASELINE,
@@ -51,7 +51,6 @@ class Member:
         self, experiment: Experiment, cycles: Mapping[str, Cycle], t2_s: float, snr: float
     ) -> None:
         self.experiment, self.pulse = experiment, experiment.sequence.inversion.name
-        self.colours = noise_colours(experiment)
         self.ringdown_s = ringdown(experiment)
         self.windows = windows_to_try(experiment) or [own_window(experiment)]
         self.trials: dict[str, Trials] = {}
@@ -82,8 +81,7 @@ class Member:
             if clear:
                 self.settings |= {Setting(name, pulse, window): clear for name in cycles}
         if pulse == self.pulse or any(setting.pulse == pulse for setting in self.settings):
-            samples = list(self.colours.values())
-            self.trials[pulse] = Trials(experiment, cycles, samples, starts=self._starts)
+            self.trials[pulse] = coloured_trials(experiment, cycles, self._starts)
 
     def screen(self, seconds: float, progress: Progress | None) -> None:
         """Simulate everything roughly. The experiment's own pulse gets half of the time."""

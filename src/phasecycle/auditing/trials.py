@@ -217,14 +217,19 @@ class Trials:
         self.run([name], windows, spins, sample, progress)
         return cost * spins
 
-    def run_all(self, window: float, seconds: float, progress: Progress | None = None) -> None:
-        """Simulate every cycle at one window, as precisely as is useful within ``seconds``."""
+    def run_all(
+        self, window: float, seconds: float, progress: Progress | None = None, first_sample: int = 0
+    ) -> None:
+        """Simulate every cycle at one window, as precisely as is useful within ``seconds``.
+
+        The samples before ``first_sample`` get only a first look.
+        """
         left = seconds - self.begin([window], seconds / 4, part(progress, 0, 0.25))
         # The cheap cycles come first, and leave to the others what they do not need.
         names = sorted(self.cycles, key=lambda name: self.cycles[name].rows)
         jobs = [
             job
-            for job in product(names, range(len(self.samples)))
+            for job in product(names, range(first_sample, len(self.samples)))
             if self._excess(*job, window) > 1
         ]
         for done, (name, sample) in enumerate(jobs):

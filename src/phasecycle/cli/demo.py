@@ -25,5 +25,5 @@ def command(
     out = out or next(folder for folder in folders if force or not folder.exists())
     with console.progress("demo") as progress:
         result = demo(out, overwrite=force, progress=progress)
-    closing = f"See decays.png and audit.html in {out}, and start from its experiment.toml."
+    closing = f"See decays.png and audit.html in {out}, where plan.toml plays this plan."
     console.Outputs().deliver(result, json=json, text=lambda shown: f"{shown}\n{closing}")
