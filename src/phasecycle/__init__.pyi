@@ -5,6 +5,7 @@ from .auditing.compare import audit as audit
 from .auditing.correction import true_t2_range as true_t2_range
 from .auditing.maps import bias_map as bias_map
 from .auditing.results import Audit as Audit
+from .auditing.results import SeriesAudit as SeriesAudit
 from .calibration.results import Calibration as Calibration
 from .calibration.run import calibrate as calibrate
 from .cycles.design import Design as Design
