@@ -19,6 +19,7 @@ from phasecycle.messages import option
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 512 * 2**20
+MAX_CSV_LINES = 3_000_000
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

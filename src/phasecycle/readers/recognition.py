@@ -16,8 +16,8 @@ _HDF5 = rb"(?:.{512}|.{1024}|.{2048})?\x89HDF\r\n\x1a\n"
 # How a file begins, for each module that reads one by itself.
 _SIGNATURES = {
     "generic.numpy_files": rb"\x93NUMPY|PK\x03\x04.{26,500}?\.npy",
-    "generic.matlab": rb"MATLAB \d|.{124}(?:\0\x01IM|\x01\0MI)",
-    "generic.hdf5": _HDF5,
+    "containers.matlab": rb"MATLAB \d|.{124}(?:\0\x01IM|\x01\0MI)",
+    "containers.hdf5": _HDF5,
     "generic.netcdf": rb"CDF[\x01\x02]",
     "vendor.tecmag": rb"TNT1\.\d{3}",
     "vendor.prospa": rb"SORPATAD",
@@ -64,7 +64,7 @@ _BY_EXTENSION = {
 # The same for binary content that has lost its signature, or never had one.
 _BINARY_BY_EXTENSION = {
     "generic.numpy_files": ".npz",
-    "generic.matlab": ".mat",
+    "containers.matlab": ".mat",
 }
 _UNREAD_BY_NAME = (
     (r"[123][ri]{1,3}$", "a spectrum that TopSpin processed", "Name the experiment folder"),

@@ -19,9 +19,9 @@ from phasecycle.readers.recognition import FOLDER, TABLE, recognise
 # columns or axes are, so theirs also takes the user's names.
 _TAKE_NAMES = (
     "generic.numpy_files",
-    "generic.hdf5",
+    "containers.hdf5",
     "generic.netcdf",
-    "generic.matlab",
+    "containers.matlab",
     "vendor.bes3t",
     TABLE,
 )

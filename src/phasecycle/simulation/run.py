@@ -11,6 +11,7 @@ from phasecycle.errors import InputError, whole_number
 from phasecycle.experiment.loading import ExperimentLike, load_experiment, load_single
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.series import ExperimentSeries
+from phasecycle.files import MAX_CSV_LINES
 from phasecycle.messages import option
 from phasecycle.simulation.averaging import Average, Job, Progress, average, check_values
 from phasecycle.simulation.detection import noise_scale, window_warnings
@@ -136,17 +137,15 @@ def check_receiver(noise: float, baseline: complex, seed: int) -> None:
 
 def check_rows_file(experiment: Experiment | ExperimentSeries) -> None:
     """Refuse, before the work, rows that would be too many for a file."""
-    from phasecycle.readers.generic.rows import MAX_LINES
-
     lines = 0
     for member in experiment.members:
         processor_seconds(member, "rows")
         traces = len(member.playback.traces) if member.playback else member.cycle.rows
         lines += traces * len(member.times_s) * (member.sequence.pulses if member.every_echo else 1)
-    if lines > MAX_LINES:
+    if lines > MAX_CSV_LINES:
         raise InputError(
             f"{option('rows')} would write {format_count(lines)} lines, over the limit of "
-            f"{format_count(MAX_LINES)}. Use fewer times or a shorter cycle."
+            f"{format_count(MAX_CSV_LINES)}. Use fewer times or a shorter cycle."
         )
 
 

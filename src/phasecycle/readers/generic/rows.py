@@ -11,12 +11,11 @@ from pathlib import Path
 from typing import Any, get_args
 
 from phasecycle.errors import InputError
-from phasecycle.files import PathLike, atomic_path, check_version, csv_text, to_json
+from phasecycle.files import MAX_CSV_LINES, PathLike, atomic_path, check_version, csv_text, to_json
 from phasecycle.measurement import PULSES, Axis, Data, Measurement, MeasurementSeries, TimeAxis
 from phasecycle.messages import CodedWarning, option
 
 FORMAT_VERSION = 2  # A single measurement is still written as version 1.
-MAX_LINES = 3_000_000
 MAX_RECORD_BYTES = 256 * 2**20
 
 _COMMENT = re.compile(r"#\s*([a-z_ ]+?)\s*:\s*(.*)", re.IGNORECASE)
@@ -44,10 +43,10 @@ def write_rows(measurement: Data, path: PathLike, *, overwrite: bool = False) ->
     """
     series = isinstance(measurement, MeasurementSeries)
     members = _members(measurement)
-    if (lines := sum(member.data.size for member in members)) > MAX_LINES:
+    if (lines := sum(member.data.size for member in members)) > MAX_CSV_LINES:
         raise InputError(
             f"the rows would take {lines:,} lines, over the limit of "
-            f"{MAX_LINES:,} for a CSV file. Use fewer points or a shorter cycle."
+            f"{MAX_CSV_LINES:,} for a CSV file. Use fewer points or a shorter cycle."
         )
     tables = [_columns(member, series) for member in members]
     if len({(*table, one.time_axis) for table, one in zip(tables, members, strict=True)}) > 1:

@@ -17,7 +17,7 @@ from phasecycle.errors import InputError
 from phasecycle.measurement import Data
 from phasecycle.readers import base
 from phasecycle.readers.binary import Key
-from phasecycle.readers.generic import hdf5
+from phasecycle.readers.containers import hdf5
 from phasecycle.readers.generic.array_sets import collect
 from phasecycle.readers.generic.named_arrays import Array, from_values
 
