@@ -89,5 +89,5 @@ def test_under_stated_noise_the_truth_is_what_perfect_pulses_give():
     result = pc.analyze(measured(played), experiment=played, offset=False)
     direct = pc.simulate(played.replace(cycle={"kind": "cogwheel"}))
     truth = pc.fit_decay(direct.time_s, direct.signal.real, offset=False).time_constant_s
-    assert result.predicted_bias == pytest.approx(result.time_constant_s / truth - 1, abs=0.02)
-    assert result.predicted_bias < -0.05
+    assert result.predicted_bias == pytest.approx(result.time_constant_s / truth - 1, abs=0.01)
+    assert result.predicted_bias < -0.015

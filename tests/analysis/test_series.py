@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from analysis.made import experiment, noise, says, write_decay
+from analysis.made import experiment, measurement, noise, says, write_decay
 
 import phasecycle as pc
 from phasecycle.analysis.curves import read_curves
@@ -141,3 +141,19 @@ def test_a_series_experiment_gives_each_member_its_cycle(tmp_path):
     assert pc.write_report(result, tmp_path / "series.html").stat().st_size > 10_000
     with pytest.raises(InputError, match="does not say its number of pulses"):
         pc.analyze(members[4], experiment=series)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".nc"])
+def test_the_saved_data_of_a_series_read_back_as_that_series(tmp_path, suffix):
+    members = {m: (decay(m)[0] / m, decay(m)[1]) for m in PULSES}
+    result = pc.analyze(members, axis="spacing")
+    for again in (result.save_data(tmp_path / f"data{suffix}"), result.to_xarray()):
+        assert constants(pc.analyze(again)) == pytest.approx(constants(result))
+
+
+def test_a_decay_along_the_number_of_pulses_is_no_series():
+    counts = np.array([2, 4, 8, 16, 32, 64])
+    axes = {"pulses": ("", counts), "field": ("T", [0.3, 0.4])}
+    data = measurement(np.exp(-counts / 20)[:, None] * [1, 2], **axes)
+    result = pc.analyze(data, along="pulses", time_unit="1 us", axis="total")
+    assert constants(result) == pytest.approx([20e-6] * 2)

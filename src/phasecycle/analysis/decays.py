@@ -39,7 +39,7 @@ def fit_curve(curve: Curve, settings: Settings) -> Decay:
     return Decay(
         where=curve.where,
         time_s=curve.time_s,
-        signal=curve.signal,
+        signal=curve.signal if curve.signal.imag.any() else frozen(fit.signal.astype(complex)),
         values=fit.signal,
         errors=None if errors is None else frozen(errors),
         fitted=frozen(fitted),

@@ -118,7 +118,8 @@ class _Tabulated(Result, HoldsCurves):
         parts: list[dict[str, Any]] = [
             {
                 "file": result.name if len(results) > 1 else None,
-                "slice": describe(decay.where) or None,
+                "slice": describe({k: v for k, v in decay.where.items() if k != PULSES}) or None,
+                PULSES: decay.where.get(PULSES),
                 "echo": decay.echo if isinstance(decay, Decay) else None,
                 "time_s": decay.time_s,
                 "real": decay.signal.real,

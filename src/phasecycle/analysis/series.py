@@ -35,6 +35,8 @@ class Member:
 
 def split(name: str, data: Data, settings: Settings) -> list[Member]:
     """One member for each m that the data hold, or that is listed for an axis of theirs."""
+    if isinstance(data, Measurement) and _means_pulses(settings.along or ""):
+        return [Member(name, data)]
     members = data.members
     if len(members) == 1 and len(listed := settings.pulses or ()) > 1:
         spare = [a for a in members[0].axes[:-1] if len(a.values) == len(listed)]
