@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -111,7 +112,7 @@ class Predictor:
         self._seconds -= processor_seconds(experiment)
         if self._seconds < 0:
             raise InputError(f"it would take minutes to simulate. Run {verb('audit')}.")
-        run = simulate(experiment, progress=progress)
+        run: Any = simulate(experiment, progress=progress)
         if curve.echo is None or run.echoes is None:
             signal = run.signal[place]
         else:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from phasecycle.analysis.settings import Log, Settings
-from phasecycle.arrays import Complexes
+from phasecycle.arrays import Complexes, Floats
 from phasecycle.errors import InputError
 from phasecycle.messages import option
 
@@ -44,7 +44,7 @@ def find(
     return states
 
 
-def _scatter(signal: Complexes) -> float:
+def _scatter(signal: Complexes | Floats) -> float:
     """The rms noise of a smooth signal, from the second differences of its later half."""
     return float(np.sqrt(np.mean(np.abs(np.diff(signal[len(signal) // 2 :], 2)) ** 2) / 6))
 

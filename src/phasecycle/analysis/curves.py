@@ -223,7 +223,7 @@ def _curves_of(member: series.Member, settings: Settings, log: Log) -> list[Curv
     if experiment := agreed_experiment(measurement, member.experiment):
         from phasecycle.pathways.checking import table_warnings
 
-        log.warnings += table_warnings(experiment.design)  # type: ignore[arg-type]
+        log.warnings += table_warnings(experiment.design)
     has_echoes = any(axis.name == ECHO for axis in measurement.axes)
     # A name may say how many echoes there are, but not that they form a train.
     if (
@@ -256,10 +256,12 @@ def _curves_of(member: series.Member, settings: Settings, log: Log) -> list[Curv
             phase = float(np.angle(points.signal.sum(), deg=True))
         if phase is None:
             phase = find_phase(points.time_s, points.signal, rising=quantity in ("T1", "T"))
-        changed = {"signal": frozen(points.signal * phasor(-phase)), "magnitude": bool(magnitude)}
+        phased = replace(
+            points, signal=frozen(points.signal * phasor(-phase)), magnitude=bool(magnitude)
+        )
         numbered = points.echo is not None and len(np.unique(points.echo)) > 1
         return Curve(
-            **vars(points) | changed,
+            **vars(phased),
             name=member.name,
             phase_deg=phase,
             quantity=quantity,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -169,7 +170,7 @@ def _fit(
         offset, initial = final if isinstance(offset, bool) else offset, 1.0
 
     def fit_with(errors: Floats | None) -> tuple[Fit, Floats | None]:
-        chosen = {"model": settings.model, "offset": offset, "initial": initial}
+        chosen: dict[str, Any] = {"model": settings.model, "offset": offset, "initial": initial}
         magnitude = points.magnitude and values.min(initial=0) >= 0
         return fit_decay(
             points.time_s, values, errors=errors, magnitude=magnitude, **chosen

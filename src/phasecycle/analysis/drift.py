@@ -30,7 +30,8 @@ class Drift:
         weights = np.zeros((len(self.frequencies), length), complex)
         delays = np.array(self.samples) - self.origin
         weights[:, self.samples] = np.exp(-2j * np.pi * np.outer(self.frequencies, delays))
-        return weights / len(self.samples)
+        weights /= len(self.samples)
+        return weights
 
 
 def find_drift(traces: Complexes, *, fid: bool, delay: float) -> Drift | None:

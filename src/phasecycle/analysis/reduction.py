@@ -119,7 +119,7 @@ def _over_reference(
     both = [
         None if v is None else v.isel(pair).transpose(*order).values for v in (values, variance)
     ]
-    ratio, spread = divided(*both, (signal, reference), log)
+    ratio, spread = divided(both[0], both[1], (signal, reference), log)
     dims = order[1:]
     return xr.DataArray(ratio, dims=dims), None if spread is None else xr.DataArray(
         spread, dims=dims

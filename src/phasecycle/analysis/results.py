@@ -36,7 +36,16 @@ if TYPE_CHECKING:
 
 __all__ = ["Analyses", "Analysis", "Decay", "Uncycled", "exponents", "outcome"]
 
-_TEXTS = ("file", "slice", "quantity", "model", "convention", "source", "warnings", "error")
+_TEXTS: tuple[str, ...] = (
+    "file",
+    "slice",
+    "quantity",
+    "model",
+    "convention",
+    "source",
+    "warnings",
+    "error",
+)
 _TEXTS += ("sequence", "cycle")
 _NUMBERS = (
     *("time_constant_s", "stderr_s", "interval_low_s", "interval_high_s", "amplitude", "offset"),
@@ -88,11 +97,9 @@ class _Tabulated(Result, HoldsCurves):
 
     def to_xarray(self) -> xr.Dataset:
         """The fits along ``entry``, and their data along ``point``, in SI units."""
-        points = {
-            f"point_{name}" if name in _COLUMNS else name: values
-            for name, values in self._points().items()
-        }
-        data = saving.as_dataset(self._fits(), "entry").merge(saving.as_dataset(points, "point"))
+        points = {"point_slice" if k == "slice" else k: v for k, v in self._points().items()}
+        fits = {f"entry_{k}" if k in points else k: v for k, v in self._fits().items()}
+        data = saving.as_dataset(fits, "entry").merge(saving.as_dataset(points, "point"))
         results = self._parts()[0]
         # Times that were stored as τ or as the spacing have become total times.
         axes = {"total" if r.axis in ("tau", "spacing") else r.axis for r in results}

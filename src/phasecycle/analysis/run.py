@@ -306,7 +306,7 @@ def _scaling(decays: Sequence[Decay], log: Log) -> Scaling | None:
         law = scaling(rows, by=by)
     except InputError:
         return None
-    log.warnings += law.warnings  # type: ignore[arg-type]
+    log.warnings += law.warnings
     return law
 
 

@@ -95,9 +95,9 @@ def _identified(
     only = recorded or (given[0] if len(given) == 1 else None)
     named = pulses_in_name(member.name)
     choices = (
-        (recorded and recorded.sequence.pulses, "the experiment"),
+        (recorded.sequence.pulses if recorded else None, "the experiment"),
         (member.pulses, member.pulses_from),
-        (only and only.sequence.pulses, "the experiment"),
+        (only.sequence.pulses if only else None, "the experiment"),
         (settings.m, option("pulses")),
         (named, FROM_NAME),
     )

@@ -76,9 +76,9 @@ def reduced_slices(
         log.note(f"the {delay} points of the digital filter's delay are left out.")
     slices = _cut(measurement, reduced, [sweep, ECHO] if trains else [sweep], time, number)
     slices = [points.only(keep) for points in slices]
-    metadata = measurement.metadata
+    metadata = dict(measurement.metadata)
     if sweep != TIME or trains:
-        metadata = {**metadata, "calibration_points": ()}
+        metadata["calibration_points"] = ()
     decays = sweep == TIME and not trains and not experiment
     return Slices(fitted_points(slices, metadata, settings, log, decays=decays), sweep, timing)
 

@@ -99,6 +99,10 @@ def draw_main(whole: Analysis | Analyses, top: Axes, bottom: Axes | None = None)
     return scale
 
 
+def _draw_panel(whole: Analysis | Analyses, axes: Axes) -> None:
+    draw_main(whole, axes)
+
+
 def _level_and_size(decay: Decay) -> tuple[float, float]:
     """c and A, so that equal time constants give one curve whatever the gain and the first time."""
     fit = decay.fit
@@ -284,6 +288,6 @@ def _blocks(result: Analysis, heading: type[Heading | Paragraph]) -> list[Block]
 
 
 for _kind in (Analysis, Analyses):
-    views.draw.register(_kind, draw_main)
+    views.draw.register(_kind, _draw_panel)
     views.figure.register(_kind, analysis_figure)
     views.page.register(_kind, _page)
