@@ -1,6 +1,8 @@
 """The models beyond plain decays, fixed levels, magnitudes, and the advice that names them."""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -189,3 +191,14 @@ def test_statistics_agree_with_scipy(dof):
         found = statistics.chi2_p_value(special.chdtri(dof, p_value), dof)
         assert found == pytest.approx(p_value, rel=2e-2 if dof > 5000 else 1e-3)
     assert statistics.t_quantile(dof) == pytest.approx(special.stdtrit(dof, 0.975), rel=1e-6)
+
+
+def test_analysing_a_table_imports_nothing_heavy(tmp_path):
+    np.savetxt(
+        tmp_path / "t.csv", np.c_[T, np.exp(-T) + noise(0.01)], header="total_time_us signal"
+    )
+    command = [sys.executable, "-X", "importtime", "-m", "phasecycle", "analyze", "t.csv"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stderr.decode()
+    imported = {line.split("|")[-1].strip() for line in log.splitlines()}
+    assert "numpy" in imported
+    assert not imported & {"scipy", "xarray", "pandas", "matplotlib", "phasecycle.experiment.model"}

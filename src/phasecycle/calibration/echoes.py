@@ -12,7 +12,7 @@ from phasecycle.arrays import Floats
 from phasecycle.calibration.traces import Trace, point_noise
 from phasecycle.errors import InputError
 from phasecycle.fitting.decay import fit_decay
-from phasecycle.fitting.solver import Shape, scaled_problem
+from phasecycle.fitting.solver import CurveFamily, scaled_problem
 from phasecycle.fitting.statistics import t_quantile
 from phasecycle.messages import CodedWarning, option
 from phasecycle.pulses import RECTANGULAR
@@ -60,7 +60,7 @@ def cpmg_echoes(loss: float, count: int) -> Floats:
     return np.mean(along + (1 - along) * np.cos(angles), axis=1)
 
 
-class _Train(Shape):
+class _Train(CurveFamily):
     """The parameters are 10·cos²(θ/2), and the slope and the bend of the decay's logarithm."""
 
     lower, upper = (0.0, -5.0, -20.0), (9.0, 40.0, 20.0)

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from phasecycle.arrays import Floats
-from phasecycle.calibration.spectra import Sweep
+from phasecycle.calibration.spectra import LineSweep
 from phasecycle.calibration.traces import Trace, point_noise, rms_misfit
 from phasecycle.errors import InputError
-from phasecycle.fitting.solver import Shape, Solution, best_of, scaled_problem
+from phasecycle.fitting.solver import CurveFamily, Solution, best_of, scaled_problem
 from phasecycle.messages import CodedWarning, option
 from phasecycle.readers.axes import si_unit
 from phasecycle.units import format_frequency, parse_frequency
@@ -53,7 +53,7 @@ class MeasuredLine(Trace):
         return {f"{self.shape}_fwhm": width} | ({"centre": centre} if centre else {})
 
 
-class _Peak(Shape):
+class _LineShape(CurveFamily):
     """The parameters are the logarithm of the FWHM and the centre, in units of a rough width."""
 
     lower, upper, grids = (-3.0, -3.0), (3.0, 3.0), ()
@@ -66,7 +66,7 @@ class _Peak(Shape):
         return (2.0**-square if self.name == "gaussian" else 1 / (1 + square))[:, None]
 
 
-def fit_line(sweep: Sweep, *, g: float | None, carrier: float | str | None) -> MeasuredLine:
+def fit_line(sweep: LineSweep, *, g: float | None, carrier: float | str | None) -> MeasuredLine:
     """A Gaussian or a Lorentzian where one describes the line, and otherwise a table of it."""
     axis, warnings = sweep.axis, []
     signal, notes = _upright(sweep)
@@ -76,9 +76,11 @@ def fit_line(sweep: Sweep, *, g: float | None, carrier: float | str | None) -> M
     low, high = _half_height(axis, smooth - min(smooth[0], smooth[-1], _baseline(signal).mean()))
     peak = _top(axis, smooth)
     points = (axis - (low + high) / 2) / (high - low)
-    problem, scale = scaled_problem(_Peak("gaussian"), points, signal, offset=True)
+    problem, scale = scaled_problem(_LineShape("gaussian"), points, signal, offset=True)
     names = ("gaussian", "lorentzian")
-    best = best_of([replace(problem, shape=_Peak(name)).descend(np.zeros(2)) for name in names])
+    best = best_of(
+        [replace(problem, shape=_LineShape(name)).descend(np.zeros(2)) for name in names]
+    )
     described = math.isfinite(best.stderrs[0]) and _misfit_on_line(best) < _WELL_DESCRIBED
     if described:
         shape, fitted = getattr(best.problem.shape, "name", ""), best.curve(points) * scale
@@ -138,7 +140,7 @@ def _smoothed(signal: Floats) -> Floats:
     return gaussian_filter1d(signal, points, mode="nearest") if points > 0.3 else signal
 
 
-def _upright(sweep: Sweep) -> tuple[Floats, list[str]]:
+def _upright(sweep: LineSweep) -> tuple[Floats, list[str]]:
     """The signal with its line pointing up, and integrated if it was a derivative."""
     signal, edge = sweep.signal, max(len(sweep.signal) // 16, 2)
     level = np.median(np.concatenate([signal[:edge], signal[-edge:], [np.median(signal)] * edge]))
@@ -213,7 +215,7 @@ def _rounded(values: Floats, scale: float) -> list[float]:
 
 
 def _g_value(
-    sweep: Sweep, g: float | None, peak: float, notes: list[str], warnings: list[CodedWarning]
+    sweep: LineSweep, g: float | None, peak: float, notes: list[str], warnings: list[CodedWarning]
 ) -> float:
     if g is not None:
         return g
@@ -233,7 +235,7 @@ def _g_value(
     return FREE_ELECTRON_G
 
 
-def _carrier(sweep: Sweep, given: float | str | None, peak: float, notes: list[str]) -> float:
+def _carrier(sweep: LineSweep, given: float | str | None, peak: float, notes: list[str]) -> float:
     """The field or the frequency at which the pulses are played."""
     low, high = sweep.axis[[0, -1]]
     if given is None:

@@ -18,7 +18,14 @@ from phasecycle.calibration.traces import Trace, rms_misfit
 from phasecycle.errors import InputError
 from phasecycle.fitting import diagnostics
 from phasecycle.fitting.models import MODELS
-from phasecycle.fitting.solver import Problem, Shape, Solution, best_of, distinct, scaled_problem
+from phasecycle.fitting.solver import (
+    CurveFamily,
+    Problem,
+    Solution,
+    best_of,
+    distinct,
+    scaled_problem,
+)
 from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
 from phasecycle.messages import CodedWarning
 from phasecycle.units import format_percent, format_time
@@ -58,7 +65,7 @@ class Nutation(Trace):
 
 
 @dataclass(eq=False)
-class _Rabi(Shape):
+class _Rabi(CurveFamily):
     """The mean of cos(π·(1 + ε)·(t + t₀)/t_π − φ), with φ a multiple of 90°.
 
     The parameters are the half-turns in one unit of time, t₀/t_π and the variance of ε. Each

@@ -16,7 +16,7 @@ from phasecycle.readers.registry import read
 FEWEST_POINTS = 12
 
 
-class Sweep(NamedTuple):
+class LineSweep(NamedTuple):
     """A real signal against a rising ``axis`` in ``unit``, which is T or Hz."""
 
     name: str
@@ -26,7 +26,7 @@ class Sweep(NamedTuple):
     measurement: Measurement
 
 
-def read_sweep(source: Any, *, field: bool) -> Sweep:
+def read_sweep(source: Any, *, field: bool) -> LineSweep:
     """Two bare arrays are a spectrum in Hz or, with ``field``, a sweep in T."""
     name = name_of(source)
     if isinstance(source, tuple | list) and len(source) == 2:
@@ -70,7 +70,7 @@ def read_sweep(source: Any, *, field: bool) -> Sweep:
     if len(axis) < FEWEST_POINTS:
         raise InputError(f"{name} has {len(axis)} points. A line needs at least {FEWEST_POINTS}.")
     require_size(len(axis), "line", name)
-    return Sweep(name, axis, unit, _absorption(np.asarray(mean, complex)), measurement)
+    return LineSweep(name, axis, unit, _absorption(np.asarray(mean, complex)), measurement)
 
 
 def _one_channel(measurement: Measurement) -> xr.DataArray:

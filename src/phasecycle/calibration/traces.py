@@ -66,6 +66,6 @@ def rms_misfit(solution: Solution) -> float:
     """The rms residual beyond the noise, as a share of the range of the data."""
     residuals = solution.residuals / solution.problem.weights
     noise = point_noise(residuals)
-    doubt = 1 + 8 / math.sqrt(len(residuals))  # of so rough an estimate of the variance
-    excess = max(float(np.mean(residuals**2)) - doubt * noise**2, 0.0)
+    margin = 1 + 8 / math.sqrt(len(residuals))  # of so rough an estimate of the variance
+    excess = max(float(np.mean(residuals**2)) - margin * noise**2, 0.0)
     return math.sqrt(excess) / float(np.ptp(solution.problem.values))

@@ -8,7 +8,7 @@ import numpy as np
 
 from phasecycle.errors import InputError
 from phasecycle.fitting import diagnostics, magnitude, residuals
-from phasecycle.fitting.estimation import Estimate, Task
+from phasecycle.fitting.estimation import Optimum, Task
 from phasecycle.fitting.models import MODELS
 from phasecycle.fitting.models.stretched import Stretched
 from phasecycle.fitting.solver import Solution
@@ -23,7 +23,7 @@ _SUSPECT = 0.01
 _DECISIVE_AICC = 10
 
 
-def warnings_of(estimate: Estimate) -> list[CodedWarning]:
+def warnings_of(estimate: Optimum) -> list[CodedWarning]:
     """Every reason to distrust a fit, the gravest first."""
     solution, problem, time = estimate.solution, estimate.solution.problem, estimate.time
     lead = [] if estimate.found_decay else [diagnostics.NO_DECAY]
@@ -52,7 +52,7 @@ def warnings_of(estimate: Estimate) -> list[CodedWarning]:
     return diagnostics.rabi_warnings(solution)
 
 
-def other_models(estimate: Estimate) -> list[Estimate]:
+def other_models(estimate: Optimum) -> list[Optimum]:
     """The fits of the other models that the data allow.
 
     A wave can be fitted to any noise, so an oscillating model is among them only if it is the best.
@@ -63,7 +63,7 @@ def other_models(estimate: Estimate) -> list[Estimate]:
     return _solved(estimate.task, list(dict.fromkeys(names)), 1e-12)
 
 
-def _solved(task: Task, names: list[str], tolerance: float) -> list[Estimate]:
+def _solved(task: Task, names: list[str], tolerance: float) -> list[Optimum]:
     found = []
     for name in names:
         if name != task.model:
@@ -80,7 +80,7 @@ def _has_wave(solution: Solution) -> bool:
     return min(wave.p_value, residuals.correlation(solution)[0]) < 10 * FALSE_ALARM
 
 
-def _screen(estimate: Estimate) -> Estimate | None:
+def _screen(estimate: Optimum) -> Optimum | None:
     """The model that fits decisively better, or the simplest of several. Long data are thinned."""
     task = estimate.task
     if len(task.time) > _SCREENED_POINTS:
@@ -92,7 +92,7 @@ def _screen(estimate: Estimate) -> Estimate | None:
         except InputError:  # a few times, each repeated often
             return None
 
-    def sound(names: list[str]) -> list[Estimate]:
+    def sound(names: list[str]) -> list[Optimum]:
         return [
             other
             for other in _solved(task, names, 1e-5)
@@ -114,16 +114,16 @@ def _screen(estimate: Estimate) -> Estimate | None:
     return min(found, key=lambda other: other.aicc + 3 * other.solution.size, default=None)
 
 
-def _result(estimate: Estimate) -> str:
+def _result(estimate: Optimum) -> str:
     return f"T = {format_estimate(estimate.time_constant, estimate.stderr)}"
 
 
-def _matters(estimate: Estimate, shift: float) -> bool:
+def _matters(estimate: Optimum, shift: float) -> bool:
     """Whether a ``shift`` of log T is large, both in itself and against the error bar."""
     return bool(abs(shift) > max(0.03, 1.5 * estimate.solution.stderrs[0]))
 
 
-def _better_model(estimate: Estimate, *, only_if_it_matters: bool = False) -> list[CodedWarning]:
+def _better_model(estimate: Optimum, *, only_if_it_matters: bool = False) -> list[CodedWarning]:
     """Name the model that the residuals call for."""
     if (best := _screen(estimate)) is None:
         return []
@@ -141,7 +141,7 @@ def _better_model(estimate: Estimate, *, only_if_it_matters: bool = False) -> li
     return [CodedWarning("better-model", cause + text)]
 
 
-def _shape_warnings(estimate: Estimate) -> list[CodedWarning]:
+def _shape_warnings(estimate: Optimum) -> list[CodedWarning]:
     """Whether a change of shape that the residuals only hint at would move T."""
     solution, time = estimate.solution, estimate.solution.problem.points
     pattern, shift = residuals.Pattern(1.0, 0.0), 0.0
@@ -169,7 +169,7 @@ def _shape_warnings(estimate: Estimate) -> list[CodedWarning]:
     return []
 
 
-def _fixed_end_warnings(estimate: Estimate) -> list[CodedWarning]:
+def _fixed_end_warnings(estimate: Optimum) -> list[CodedWarning]:
     """Whether the data contradict a fixed offset or initial value by enough to move T."""
     task, solution = estimate.task, estimate.solution
     if (task.level is None and task.initial is None) or estimate.noise_floor is not None:
@@ -192,7 +192,7 @@ def _fixed_end_warnings(estimate: Estimate) -> list[CodedWarning]:
     return [CodedWarning("fixed-level-misfit", text)]
 
 
-def _magnitude_warnings(estimate: Estimate) -> list[CodedWarning]:
+def _magnitude_warnings(estimate: Optimum) -> list[CodedWarning]:
     """Whether data that were not called magnitudes look it, or their floor is in doubt."""
     task, solution = estimate.task, estimate.solution
     if estimate.rival is not None:

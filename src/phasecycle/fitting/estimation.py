@@ -34,7 +34,7 @@ class Task:
     initial: float | None = None
     magnitude: bool = False
 
-    def solve(self, tolerance: float = 1e-12) -> "Estimate":
+    def solve(self, tolerance: float = 1e-12) -> "Optimum":
         """Fit the model."""
         kind, fitted_offset = MODELS[self.model], self.level is None
         require_times(self.time, max(2, kind.size + fitted_offset - (self.initial is not None)))
@@ -54,12 +54,12 @@ class Task:
             offset=fitted_offset,
             initial=None if self.initial is None else self.initial - level,
         )
-        estimate = Estimate(self, problem.solve(tolerance), unit, scale)
+        estimate = Optimum(self, problem.solve(tolerance), unit, scale)
         return estimate.as_magnitudes(tolerance) if self.magnitude else estimate
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class Optimum:
     """The solution of a task.
 
     Attributes:
@@ -76,7 +76,7 @@ class Estimate:
     negated: int = 0
     rival: Solution | None = None
 
-    def as_magnitudes(self, tolerance: float = 1e-8) -> "Estimate":
+    def as_magnitudes(self, tolerance: float = 1e-8) -> "Optimum":
         """This fit, continued with the knowledge that the data are magnitudes."""
         level = (self.task.level or 0.0) / self.scale
         reading = magnitude.read_magnitudes(self.solution, level, tolerance)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phasecycle.arrays import Floats
-from phasecycle.fitting.solver import Problem, Shape, Solution, best_of
+from phasecycle.fitting.solver import CurveFamily, Problem, Solution, best_of
 
 FLOOR_PER_SIGMA = math.sqrt(math.pi / 2)
 _CLEARLY = 9.0  # a gain in χ² of three standard deviations
@@ -26,14 +26,14 @@ def rice_mean(signal: Floats, sigma: float) -> Floats:
     return sigma * FLOOR_PER_SIGMA * ((1 + 2 * x) * i0e(x) + 2 * x * i1e(x))
 
 
-class Floored(Shape):
+class Floored(CurveFamily):
     """The mean magnitude of a shape.
 
     The shape's own parameters are followed by the size of each further column, relative to the
     first, and by the logarithm of σ on that scale.
     """
 
-    def __init__(self, inner: Shape, columns: int) -> None:
+    def __init__(self, inner: CurveFamily, columns: int) -> None:
         self.inner, self.grids, self.essential = inner, (), inner.essential
         self.lower = [*inner.lower, *[-1e6] * (columns - 1), math.log(1e-7)]
         self.upper = [*inner.upper, *[1e6] * (columns - 1), math.log(10)]
@@ -51,7 +51,7 @@ class Floored(Shape):
         return rice_mean(self.signal(parameters, points), math.exp(parameters[-1]))[:, None]
 
 
-class Reading(NamedTuple):
+class Interpretation(NamedTuple):
     """One way to understand magnitudes.
 
     Attributes:
@@ -64,7 +64,7 @@ class Reading(NamedTuple):
     rival: Solution | None = None
 
 
-def read_magnitudes(plain: Solution, level: float, tolerance: float) -> Reading:
+def read_magnitudes(plain: Solution, level: float, tolerance: float) -> Interpretation:
     """Fit as a recovery through zero or as a decay to a noise floor, if either suits the data.
 
     Args:
@@ -78,19 +78,19 @@ def read_magnitudes(plain: Solution, level: float, tolerance: float) -> Reading:
         if restored.negated or level or plain.coefficients[0] < 0:
             return restored._replace(solution=_without_noise_bias(restored.solution, level))
     if plain.dof < 2 or not plain.coefficients[0] > 0:
-        return Reading(plain)
+        return Interpretation(plain)
     floored = with_floor(plain, tolerance)
     if math.isinf(floored.stderrs[0]):
-        return Reading(plain)
+        return Interpretation(plain)
     gain = (plain.cost - floored.cost) / max(min(floored.variance, plain.variance), 1e-18)
     if floor_matches_scatter(floored):
         if gain > (-_CLEARLY if problem.offset else 0):
-            return Reading(_weighted_by_rice(floored, tolerance))
-        return Reading(plain)
+            return Interpretation(_weighted_by_rice(floored, tolerance))
+        return Interpretation(plain)
     # A floor far above the scatter is a true baseline, or that of magnitudes that were averaged.
     if gain > _CLEARLY or (gain > 4 and not problem.offset):
-        return Reading(floored)
-    return Reading(plain, rival=floored if gain > -4 and problem.offset else None)
+        return Interpretation(floored)
+    return Interpretation(plain, rival=floored if gain > -4 and problem.offset else None)
 
 
 def with_floor(plain: Solution, tolerance: float) -> Solution:
@@ -118,8 +118,8 @@ def floor_matches_scatter(floored: Solution) -> bool:
     """Whether the noise that would make the fitted floor is no larger than the noise seen."""
     sigma, spread = _rice_spread(floored)
     seen = np.sum((floored.residuals / floored.problem.weights / spread) ** 2) / floored.dof
-    doubt = math.hypot(min(floored.stderrs[-1], 1.0), 1 / math.sqrt(2 * floored.dof))
-    return bool(sigma < math.sqrt(seen) * math.exp(0.15 + 2.5 * doubt))
+    margin = math.hypot(min(floored.stderrs[-1], 1.0), 1 / math.sqrt(2 * floored.dof))
+    return bool(sigma < math.sqrt(seen) * math.exp(0.15 + 2.5 * margin))
 
 
 def _weighted_by_rice(floored: Solution, tolerance: float) -> Solution:
@@ -130,7 +130,7 @@ def _weighted_by_rice(floored: Solution, tolerance: float) -> Solution:
     return problem.descend(floored.parameters, tolerance)
 
 
-def with_sign_restored(plain: Solution, level: float = 0.0) -> Reading:
+def with_sign_restored(plain: Solution, level: float = 0.0) -> Interpretation:
     """Negate the points before the null, if the signal then rises clearly through zero."""
     problem = plain.problem
     sizes = problem.values + level
@@ -151,7 +151,7 @@ def with_sign_restored(plain: Solution, level: float = 0.0) -> Reading:
     first, last = best.curve(problem.points[[0, -1]]) + level
     variance = max(best.variance, 1e-18)
     clear = plain.cost - best.cost > _CLEARLY * variance and min(-first, last) > 3 * variance**0.5
-    return Reading(best, negated) if clear and 0 < negated < count else Reading(plain)
+    return Interpretation(best, negated) if clear and 0 < negated < count else Interpretation(plain)
 
 
 def _without_noise_bias(solution: Solution, level: float) -> Solution:

@@ -13,7 +13,7 @@ import numpy as np
 
 from phasecycle.arrays import Floats
 from phasecycle.fitting.periodogram import peaks, periodogram, waves
-from phasecycle.fitting.solver import Shape, Solution
+from phasecycle.fitting.solver import CurveFamily, Solution
 from phasecycle.fitting.statistics import f_p_value, incomplete_beta, normal_tail
 
 
@@ -123,7 +123,7 @@ def _own_squares(solution: Solution) -> Floats:
     return solution.residuals**2 / np.maximum(1 - leverage, 1e-6)
 
 
-class _SlowCosine(Shape):
+class _SlowCosine(CurveFamily):
     """The parameters are the angle at the end of the sweep, and the damping in each radian."""
 
     lower, upper = (1.0, 0.0), (5 * math.pi, 0.5)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from phasecycle.arrays import Floats, frozen
 from phasecycle.fitting import advice, diagnostics
-from phasecycle.fitting.estimation import Estimate
+from phasecycle.fitting.estimation import Optimum
 from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.result import Result
 from phasecycle.units import format_estimate
@@ -59,7 +59,7 @@ class Fit(Result):
     noise_floor: float | None = None
     time_s: Floats = field(repr=False)
     signal: Floats = field(repr=False)
-    _estimate: Estimate = field(repr=False)
+    _estimate: Optimum = field(repr=False)
 
     @property
     def found_decay(self) -> bool:
@@ -143,7 +143,7 @@ class Fit(Result):
         return f"T = {format_estimate(self.time_constant_s, self.stderr_s)}, from {self.formula}"
 
 
-def describe(estimate: Estimate) -> Fit:
+def describe(estimate: Optimum) -> Fit:
     """The public form of an estimate."""
     task, fitted_offset = estimate.task, estimate.solution.problem.offset
     offset = float(estimate.sizes[-1]) if fitted_offset else task.level or 0.0

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError, some
 from phasecycle.fitting.scaling_sources import from_arrays, tables_of
-from phasecycle.fitting.scaling_table import Entry, read_entries
+from phasecycle.fitting.scaling_table import ScalingPoint, read_entries
 from phasecycle.fitting.solver import distinct
 from phasecycle.fitting.statistics import t_quantile
 from phasecycle.fitting.text import with_error
@@ -177,7 +177,7 @@ def scaling(
         raise InputError("errors go with the array t2. In a table, head their column stderr.")
     tables = tables_of(table) if t2 is None else [from_arrays(table, t2, errors)]
     entries, warnings = read_entries(tables, by=by, time_unit=time_unit)
-    groups: dict[tuple[tuple[str, str], ...], list[Entry]] = {}
+    groups: dict[tuple[tuple[str, str], ...], list[ScalingPoint]] = {}
     for entry in entries:
         key = tuple((name, value.casefold()) for name, value in entry.group.items())
         groups.setdefault(key, []).append(entry)
@@ -224,7 +224,7 @@ def _polynomial(
     return float(coefficients[-1]), float(coefficients[0]), stderr
 
 
-def _fit_series(entries: list[Entry], gain: float) -> Series:
+def _fit_series(entries: list[ScalingPoint], gain: float) -> Series:
     entries = sorted(entries, key=lambda entry: entry.pulses)
     pulses = np.array([entry.pulses for entry in entries])
     t2 = np.array([entry.t2_s for entry in entries])
@@ -252,7 +252,7 @@ def _pulses_for(gain: float, exponent: float) -> float:
     return gain ** (1 / exponent) if exponent > math.log(gain) / 700 else math.inf
 
 
-def _warnings(series: Series, entries: list[Entry]) -> list[CodedWarning]:
+def _warnings(series: Series, entries: list[ScalingPoint]) -> list[CodedWarning]:
     found = []
     if flagged := sorted({entry.pulses for entry in entries if entry.flagged}):
         counts = some(f"{m:g}" for m in flagged)

@@ -24,7 +24,7 @@ _LEAST_ERROR = 1e-6  # of T2. The errors of exact, simulated data are only round
 
 
 @dataclass(frozen=True)
-class Entry:
+class ScalingPoint:
     """One measured T2, and the values of the columns that name its series.
 
     Attributes:
@@ -41,11 +41,11 @@ class Entry:
 
 def read_entries(
     tables: Sequence[Table], *, by: Sequence[str] | None, time_unit: str | None
-) -> tuple[list[Entry], list[CodedWarning]]:
+) -> tuple[list[ScalingPoint], list[CodedWarning]]:
     """The lines of ``tables``, checked and in seconds, and a warning for each that is left out."""
     by = [by] if isinstance(by, str) else by
-    entries: list[Entry] = []
-    fits: list[Entry] = []
+    entries: list[ScalingPoint] = []
+    fits: list[ScalingPoint] = []
     warnings: list[CodedWarning] = []
     for table in tables:
         if all(table.find(name) is not None for name in ("file", "quantity", "time_constant_s")):
@@ -57,7 +57,7 @@ def read_entries(
     return entries + _regrouped(fits, by), warnings
 
 
-def _fitted_entries(table: Table, warnings: list[CodedWarning]) -> list[Entry]:
+def _fitted_entries(table: Table, warnings: list[CodedWarning]) -> list[ScalingPoint]:
     """The lines of results that ``analyze`` saved, grouped by all that may tell series apart."""
     count = len(table.lines)
 
@@ -93,14 +93,16 @@ def _fitted_entries(table: Table, warnings: list[CodedWarning]) -> list[Entry]:
             group["slice"] = _PULSES_IN_SLICE.sub("", group["slice"]).lstrip(", ")
             error = max(float(errors[k]), _LEAST_ERROR * t2[k])
             simulated = sources[k] == "simulated"
-            entries.append(Entry(group, float(m), float(t2[k]), error, bool(flags[k]), simulated))
+            entries.append(
+                ScalingPoint(group, float(m), float(t2[k]), error, bool(flags[k]), simulated)
+            )
             continue
         name = ", ".join(filter(None, (group["file"], group["slice"]))) or f"m = {m or 0:g}"
         warnings.append(CodedWarning("fit-left-out", problem).about(name))
     return entries
 
 
-def _regrouped(fits: list[Entry], by: Sequence[str] | None) -> list[Entry]:
+def _regrouped(fits: list[ScalingPoint], by: Sequence[str] | None) -> list[ScalingPoint]:
     """Files are series of their own only if each holds several numbers of pulses."""
     if not fits:
         return []
@@ -116,7 +118,9 @@ def _regrouped(fits: list[Entry], by: Sequence[str] | None) -> list[Entry]:
     return [replace(fit, group={name: fit.group[name] for name in names}) for fit in fits]
 
 
-def _typed_entries(table: Table, by: Sequence[str] | None, time_unit: str | None) -> list[Entry]:
+def _typed_entries(
+    table: Table, by: Sequence[str] | None, time_unit: str | None
+) -> list[ScalingPoint]:
     header = table.header or ()
     pulses, t2 = table.find(*_PULSES), table.find(*_T2)
     if pulses is None or t2 is None:
@@ -139,7 +143,7 @@ def _typed_entries(table: Table, by: Sequence[str] | None, time_unit: str | None
         grouping = [others[choose("grouping column", name, others)] for name in by]
     labels = {header[k].lower() or f"column {k + 1}": table.texts(k) for k in grouping}
     return [
-        Entry(
+        ScalingPoint(
             {name: cells[row] for name, cells in labels.items()},
             float(counts[row]),
             float(times[row]),

@@ -24,7 +24,7 @@ _MOST_ROUGH_STEPS = 30
 _NUDGE = 1e-6
 
 
-class Shape(ABC):
+class CurveFamily(ABC):
     """A family of curves that are added, each with a coefficient of its own.
 
     Attributes:
@@ -64,7 +64,7 @@ class Problem:
         stated_variance: The variance of a weighted residual, if the data came with errors.
     """
 
-    shape: Shape
+    shape: CurveFamily
     points: Floats
     values: Floats
     weights: Floats
@@ -304,7 +304,7 @@ def distinct(values: np.ndarray) -> np.ndarray:
 
 
 def scaled_problem(
-    shape: Shape,
+    shape: CurveFamily,
     points: Floats,
     signal: Floats,
     errors: Floats | None = None,

@@ -16,7 +16,7 @@ from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import InputError
 from phasecycle.fitting import diagnostics
 from phasecycle.fitting.decay import checked_data
-from phasecycle.fitting.estimation import Estimate, Task, require_times
+from phasecycle.fitting.estimation import Optimum, Task, require_times
 from phasecycle.fitting.models.base import Model
 from phasecycle.fitting.results import Fit
 from phasecycle.fitting.solver import scaled_problem
@@ -118,7 +118,7 @@ def fit_trains(sets: Sequence[Echoes], *, offset: bool) -> TrainFit:
     problem, scale = scaled_problem(shape, points, signal, errors, offset=offset)
     solution = problem.solve()
     task = Task(time, signal, errors, "train", None if offset else 0.0)
-    estimate = Estimate(task, solution, unit, scale)
+    estimate = Optimum(task, solution, unit, scale)
     kept = math.exp(-solution.parameters[1] / longest)
     return TrainFit(
         model=task.model,

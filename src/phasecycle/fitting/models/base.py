@@ -6,13 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from phasecycle.arrays import Floats
-from phasecycle.fitting.solver import Shape, Solution, distinct
+from phasecycle.fitting.solver import CurveFamily, Solution, distinct
 from phasecycle.messages import CodedWarning
 
 _LONGEST = 1e6  # times the sweep
 
 
-class Model(Shape):
+class Model(CurveFamily):
     """A decay with time constant T, made for one sweep. A subclass defines ``columns``.
 
     Times are in units of the longest one, so that a fit is the same in nanoseconds as in seconds.
