@@ -111,7 +111,13 @@ def test_counts_and_their_reference_for_a_series_in_one_call():
         bright = 1e7 * (1 + 0.05 * np.sin(np.arange(30) / 7))
         dark = rng.poisson(bright * (0.7 + 0.3 * signal))
         counts[m] = {"spacing": time / m, "signal": dark, "reference": rng.poisson(bright)}
-    for result in (pc.analyze(counts), pc.analyze(list(counts.values()), pulses=PULSES)):
+    blocks = {name: np.array([counts[m][name] for m in PULSES]) for name in counts[1]}
+    for result in (
+        pc.analyze(counts),
+        pc.analyze({f"CPMG-{m}": arrays for m, arrays in counts.items()}),
+        pc.analyze(blocks, pulses=PULSES),
+        pc.analyze(list(counts.values()), pulses=PULSES),
+    ):
         assert constants(result) == T2S and is_square_root(result) and not result.warnings
     again = pickle.loads(pickle.dumps(result))
     assert again.to_dataframe()["time_constant_s"].tolist() == constants(result)

@@ -132,7 +132,7 @@ def find_curves(
     whole, recorded = Log(), None
     with _explained_by(members):
         for item in sources:
-            data = read(item, columns=settings.columns)
+            data = read(series.with_pulses(item, settings), columns=settings.columns)
             members += series.split(name_of(item), data, settings)
             recorded = recorded or data.experiment
         chosen = series.identify(members, given.members if given else (), settings, whole)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,6 +31,21 @@ class Member:
     pulses: int | None = None
     pulses_from: str | None = None
     experiment: Experiment | None = None
+
+
+def with_pulses(source: Any, settings: Settings) -> Any:
+    """A dict with its m spelled out: from keys such as ``XY8-4``, or listed for its 2-D arrays."""
+    if not isinstance(source, Mapping) or not all(isinstance(key, str) for key in source):
+        return source
+    named = {pulses_in_name(key): value for key, value in source.items()}
+    whole = all(isinstance(value, Mapping | tuple | str | PurePath) for value in source.values())
+    if whole and None not in named and len(named) == len(source):
+        return named
+    listed = settings.pulses or ()
+    blocks = {len(value) for value in source.values() if getattr(value, "ndim", 0) == 2}
+    if blocks == {len(listed)} and not any(map(_means_pulses, source)):
+        return {**source, PULSES: np.array(listed)}
+    return source
 
 
 def split(name: str, data: Data, settings: Settings) -> list[Member]:
