@@ -67,13 +67,31 @@ def test_no_submodule_hides_a_public_name():
     assert not {module.name for module in pkgutil.iter_modules(pc.__path__)} & set(pc.__all__)
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["design", "xy8", "--cycle", "hadamard-tuned"]])
-def test_help_and_design_start_without_heavy_imports(arguments):
-    command = [sys.executable, "-X", "importtime", "-m", "phasecycle", *arguments]
-    run = subprocess.run(command, capture_output=True, encoding="utf-8", check=True)
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--help",
+        "design xy8 --cycle hadamard-tuned",
+        "check cpmg 4",
+        "init e.toml",
+        "export ion.toml --to table --out programs",
+        "scaling t2.csv",
+    ],
+)
+def test_a_verb_imports_nothing_heavy_that_it_does_not_use(arguments, tmp_path):
+    pc.init(tmp_path / "ion.toml", preset="ion")
+    (tmp_path / "t2.csv").write_text("pulses,t2_us\n1,2\n2,3.1\n4,5\n")
+    command = [sys.executable, "-X", "importtime", "-m", "phasecycle", *arguments.split()]
+    run = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, cwd=tmp_path)
     imported = {line.split("|")[-1].strip().split(".")[0] for line in run.stderr.splitlines()}
     assert "numpy" in imported
-    assert not imported & {"numba", "matplotlib", "xarray", "scipy"}
+    assert not imported & {"numba", "matplotlib", "xarray", "pandas", "scipy"}
+
+
+@pytest.mark.parametrize("name", [name for name in pc.__all__ if name.islower()])
+def test_each_function_says_what_it_returns_and_has_an_example(name):
+    text = getattr(pc, name).__doc__
+    assert "Returns:" in text and ">>> " in text
 
 
 @pytest.mark.parametrize("part", [module.name for module in pkgutil.iter_modules(pc.__path__)])

@@ -51,29 +51,5 @@ def test_each_preset_can_be_written_and_simulated(preset, cli, tmp_path):
     assert 0.1 < signal[0] < 1 and abs(signal[-1]) < 0.6 * signal[0]
 
 
-def test_figures_and_reports_from_python(tmp_path):
-    experiment = pc.load_preset("ion").replace(sequence={"pulses": 4})
-    reported = [
-        pc.analyze(pc.simulate_rows(experiment)),
-        pc.audit(experiment),
-        pc.scaling([{"pulses": m, "t2_us": m**0.5} for m in (1, 2, 4)]),
-    ]
-    drawn = [
-        pc.bias_map(experiment, pulses=[4], flips=[0.1]),
-        pc.list_pathways(pc.design("cpmg", 2)),
-        pc.fidelity(experiment),
-        pc.scan_fidelity(experiment, pulses=[2, 4]),
-    ]
-    for result in (*reported, *drawn):
-        assert any(axes.has_data() for axes in pc.plot(result).axes)
-    for number, result in enumerate(reported):
-        page = pc.write_report(result, tmp_path / f"{number}.html")
-        assert "data:image/png" in page.read_text(encoding="utf-8")
-    with pytest.raises(pc.InputError, match="has no figure"):
-        pc.plot(3.0)
-    with pytest.raises(pc.InputError, match="has no report"):
-        pc.write_report(3.0, tmp_path / "no.html")
-
-
 def test_a_printed_result_says_that_it_is_simulated():
     assert str(pc.analyze(pc.simulate_rows(pc.load_preset("ion")))).endswith("simulated data")

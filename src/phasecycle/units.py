@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
 
@@ -15,6 +16,11 @@ _TIME_WORDS = {"pico": "ps", "nano": "ns", "micro": "us", "milli": "ms"}
 _FREQUENCY_UNITS = {"hz": 0, "khz": 3, "mhz": 6, "ghz": 9}
 _FIELD_UNITS = {"t": 0, "tesla": 0, "mt": -3, "ut": -6, "μt": -6, "nt": -9}
 _FIELD_UNITS |= {"kg": -1, "g": -4, "gauss": -4, "oe": -4, "mg": -7}
+_UNITS_TO_USE = {
+    "time": "s, ms, us, ns or ps",
+    "frequency": "Hz, kHz, MHz or GHz",
+    "magnetic field": "G, mT or T",
+}
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d{1,3})?)\s*(\D*)")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _INFINITE = {"inf", "infinite", "infinity", "∞"}
@@ -65,45 +71,44 @@ def _si_number(value: object, what: str) -> float | None:
     return float(number)
 
 
+def _parse(
+    value: object, what: str, example: str, exponent_of: Callable[[str], int | None]
+) -> float:
+    """A quantity in SI units. ``exponent_of`` gives a unit's power of ten, or None if unknown."""
+    if (number := _si_number(value, what)) is not None:
+        return number
+    amount, unit = _split(value, what, example)
+    if (exponent := exponent_of(unit) if unit else 0) is None:
+        raise InputError(f"{value!r} has no unit of {what}. Use {_UNITS_TO_USE[what]}.")
+    return float(amount.scaleb(exponent))
+
+
 def parse_time(value: object, *, infinite: bool = False) -> float:
     """Seconds in ``"32ns"``, ``"6.54 µs"`` or ``6.54e-6``. Text other than zero needs a unit."""
     if infinite and str(value).strip().lower() in _INFINITE:
         return math.inf
-    if (seconds := _si_number(value, "time")) is not None:
-        return seconds
-    amount, unit = _split(value, "time", '"2 us"')
-    exponent = _time_exponent(unit or "s")
-    if exponent is None:
-        raise InputError(f"{value!r} has no unit of time. Use s, ms, us, ns or ps.")
-    return float(amount.scaleb(exponent))
+    return _parse(value, "time", '"2 us"', _time_exponent)
 
 
 def parse_frequency(value: object) -> float:
     """Hertz in ``"1.5 MHz"`` or ``1.5e6``. Text other than zero needs a unit."""
-    if (hertz := _si_number(value, "frequency")) is not None:
-        return hertz
-    amount, unit = _split(value, "frequency", '"1.5 MHz"')
-    if unit == "mHz":
-        raise InputError(f"{value!r} could mean millihertz or megahertz. Write Hz or MHz.")
-    exponent = _FREQUENCY_UNITS.get(unit.lower() or "hz")
-    if exponent is None and unit.lower() in _FIELD_UNITS:
-        raise InputError(
-            f"{value!r} is a magnetic field. Give the frequency that it shifts: 1 G (0.1 mT) is "
-            f"2.80 MHz for g = 2. {verb('calibrate')} converts a field sweep."
-        )
-    if exponent is None:
-        raise InputError(f"{value!r} has no unit of frequency. Use Hz, kHz, MHz or GHz.")
-    return float(amount.scaleb(exponent))
+
+    def exponent_of(unit: str) -> int | None:
+        if unit == "mHz":
+            raise InputError(f"{value!r} could mean millihertz or megahertz. Write Hz or MHz.")
+        if unit.lower() in _FIELD_UNITS:
+            raise InputError(
+                f"{value!r} is a magnetic field. Give the frequency that it shifts: 1 G (0.1 mT) "
+                f"is 2.80 MHz for g = 2. {verb('calibrate')} converts a field sweep."
+            )
+        return _FREQUENCY_UNITS.get(unit.lower())
+
+    return _parse(value, "frequency", '"1.5 MHz"', exponent_of)
 
 
 def parse_field(value: object) -> float:
     """Tesla in ``"403.7 G"``, ``"40 mT"`` or ``0.04``."""
-    if (tesla := _si_number(value, "magnetic field")) is not None:
-        return tesla
-    amount, unit = _split(value, "magnetic field", '"403.7 G"')
-    if (exponent := _FIELD_UNITS.get(unit.lower() or "t")) is None:
-        raise InputError(f"{value!r} has no unit of magnetic field. Use G, mT or T.")
-    return float(amount.scaleb(exponent))
+    return _parse(value, "magnetic field", '"403.7 G"', lambda unit: _FIELD_UNITS.get(unit.lower()))
 
 
 def exact_quantity(value: float, unit: str) -> str:

@@ -10,8 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from phasecycle.errors import InputError
-from phasecycle.files import check_target, mark_input, refuse_input, to_json
-from phasecycle.report.text import text_table
+from phasecycle.files import check_target, mark_input, to_json
 
 ExperimentFile = Annotated[
     Path, typer.Argument(metavar="EXPERIMENT", help="An experiment file (TOML) or a manifest.")
@@ -39,11 +38,6 @@ def say_series(records: Sequence[object]) -> None:
     say_json(records[0] if len(records) == 1 else {"series": records})
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print aligned columns, the first to the left and the rest to the right. Never wraps."""
-    say(text_table(header, rows))
-
-
 def warn(messages: Iterable[str]) -> None:
     """Print warnings."""
     for message in messages:
@@ -54,30 +48,6 @@ def wrote(*paths: Path | None) -> None:
     """Say which files were written."""
     for path in filter(None, paths):
         typer.echo(f"wrote {path}", err=True)
-
-
-def protect_inputs(inputs: Iterable[Path | None], *outputs: Path | None) -> None:
-    """Refuse an output that is one of ``inputs``, even with ``--force``."""
-    mark_input(*inputs)
-    for path in filter(None, outputs):
-        refuse_input(path)
-
-
-def check_outputs(*paths: Path | None, force: bool) -> None:
-    """Refuse taken or repeated output paths before any work starts."""
-    seen: set[Path] = set()
-    for path in filter(None, paths):
-        if (target := check_target(path, overwrite=force).resolve()) in seen:
-            raise InputError(f"{path} is named for two outputs. Give each its own file.")
-        seen.add(target)
-
-
-def check_plot(path: Path | None) -> None:
-    """Refuse a figure's name with no known format before any work starts."""
-    if path:
-        from phasecycle.report.figures import figure_format
-
-        figure_format(path)
 
 
 class Outputs:
@@ -94,8 +64,15 @@ class Outputs:
     ) -> None:
         self._plot, self._report, self._others, self._force = plot, report, tuple(others), force
         mark_input(*inputs)
-        check_outputs(plot, report, *self._others, force=force)
-        check_plot(plot)
+        seen: set[Path] = set()
+        for path in filter(None, (plot, report, *self._others)):
+            if (target := check_target(path, overwrite=force).resolve()) in seen:
+                raise InputError(f"{path} is named for two outputs. Give each its own file.")
+            seen.add(target)
+        if plot:
+            from phasecycle.report.figures import figure_format
+
+            figure_format(plot)
 
     def deliver(self, result: Any, *, json: bool, text: Callable[[Any], str] = str) -> None:
         """Print the result, and :meth:`finish`."""

@@ -1,7 +1,6 @@
 """The ``phasecycle`` command."""
 
 import importlib
-import importlib.util
 import io
 import sys
 from collections.abc import Iterable
@@ -14,7 +13,8 @@ from phasecycle.files import guarding_inputs
 from phasecycle.messages import at_the_shell
 from phasecycle.version import __version__
 
-_IN_ORDER_OF_USE = (
+# Each verb is a module with a function named command, which imports heavy libraries itself.
+VERBS = (
     "demo",
     "init",
     "calibrate",
@@ -33,9 +33,6 @@ _IN_ORDER_OF_USE = (
     "fidelity",
     "reproduce",
 )
-_MODULES = {verb: f"phasecycle.cli.{verb.replace('-', '_')}" for verb in _IN_ORDER_OF_USE}
-# Each verb is a module with a function named command, which imports heavy libraries itself.
-VERBS = tuple(verb for verb, module in _MODULES.items() if importlib.util.find_spec(module))
 
 
 def build_app(verbs: Iterable[str] = VERBS) -> typer.Typer:
@@ -49,7 +46,8 @@ def build_app(verbs: Iterable[str] = VERBS) -> typer.Typer:
     )
     app.callback()(_root)
     for verb in verbs:
-        app.command(verb)(importlib.import_module(_MODULES[verb]).command)
+        module = importlib.import_module(f"phasecycle.cli.{verb.replace('-', '_')}")
+        app.command(verb)(module.command)
     return app
 
 

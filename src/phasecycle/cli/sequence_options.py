@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from phasecycle.cli.lists import ends, numbers, whole_numbers  # noqa: F401
+from phasecycle.cli.lists import numbers
 from phasecycle.cycles.design import Design, design
 from phasecycle.errors import InputError
 from phasecycle.pulses import PULSES

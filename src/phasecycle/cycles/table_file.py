@@ -20,7 +20,7 @@ from phasecycle.cycles.base import TableCycle
 from phasecycle.cycles.design import FORMAT_VERSION, MAX_WRITTEN_PHASES
 from phasecycle.cycles.table_notation import (
     NOTATIONS,
-    Block,
+    Columns,
     guess_pulse_notation,
     guess_receiver_notation,
     is_phase,
@@ -122,7 +122,7 @@ def read_phase_table(
             f"{table.source} needs a column for the excitation, one for each later pulse and one "
             "for the receiver, so at least three. Add what is missing."
         )
-    body, receiver = Block(table, columns), Block(table, [last])
+    body, receiver = Columns(table, columns), Columns(table, [last])
     notation = notation or body.headed_notation() or guess_pulse_notation(body)
     receiver_notation = receiver.headed_notation() or guess_receiver_notation(receiver, notation)
     return PhaseTable(

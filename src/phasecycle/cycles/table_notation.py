@@ -38,7 +38,7 @@ def is_phase(cell: str) -> bool:
     return text in _AXES or text in _SIGNS or bool(numerals.readings(text.rstrip("°")))
 
 
-class Block:
+class Columns:
     """Some columns in one notation. A table has few distinct cells, so each is parsed once."""
 
     def __init__(self, table: Table, columns: Sequence[int]) -> None:
@@ -107,7 +107,7 @@ class Block:
         return angle
 
 
-def guess_pulse_notation(block: Block) -> str:
+def guess_pulse_notation(block: Columns) -> str:
     values = block.values
     if values == {0} or max(map(abs, values)) >= 90:
         for k in block.columns if values & {-1, 1, 2, 3} else ():
@@ -128,7 +128,7 @@ def guess_pulse_notation(block: Block) -> str:
     )
 
 
-def guess_receiver_notation(block: Block, pulse_notation: str) -> str:
+def guess_receiver_notation(block: Columns, pulse_notation: str) -> str:
     """Signs may stand beside any notation. Otherwise the receiver is written like the pulses."""
     values = block.values
     plain_ones = block.words == {"1"} and pulse_notation in ("quadrants", "bits")

@@ -5,7 +5,7 @@ from collections import Counter
 
 from phasecycle.delimited import numerals
 from phasecycle.delimited.headings import is_unit_row
-from phasecycle.delimited.splitting import SPACES, Grid, Row, split_line
+from phasecycle.delimited.splitting import SPACES, RawRows, Row, split_line
 from phasecycle.delimited.table import Table
 from phasecycle.errors import InputError
 
@@ -23,7 +23,7 @@ _HEADING = re.compile(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^\[\]]*\]|/\s*\S+))?')
 _SAMPLE_ROWS = 21
 
 
-def arrange(grid: Grid, source: str) -> Table:
+def arrange(grid: RawRows, source: str) -> Table:
     """Make a table of ``grid``, refusing rows that do not fit it."""
     if not grid.rows:
         raise InputError("it holds no table. Check that it is the right file.")
@@ -98,7 +98,7 @@ def _may_be_data(cells: Cells, width: int) -> bool:
     return _is_value(cells[0]) or (len(cells) == width and 2 * sum(map(bool, cells)) >= width)
 
 
-def _take_header(grid: Grid, above: list[Row], width: int) -> tuple[Cells | None, list[Row]]:
+def _take_header(grid: RawRows, above: list[Row], width: int) -> tuple[Cells | None, list[Row]]:
     """The headings, and the titles that are left above them."""
 
     def headings(row: Row) -> Cells | None:
@@ -139,7 +139,7 @@ def _fit_heading(cells: Cells, line: str, width: int, separator: str) -> Cells |
     return tuple(word.strip(' "') for word in words) if words else None
 
 
-def _commented_header(grid: Grid, first_line: int, width: int) -> Cells | None:
+def _commented_header(grid: RawRows, first_line: int, width: int) -> Cells | None:
     """Headings in the last comment above the data, as NumPy and Qudi write them."""
     above = [text for number, text in grid.comments if number < first_line]
     line = above[-1] if above else ""
@@ -175,7 +175,8 @@ def _square(
 
 def _ragged(line: int, found: int, wanted: int) -> str:
     return (
-        f"line {line} has {found} {'cell' if found == 1 else 'cells'} where the table has {wanted}, "
-        "so the columns are ragged. Correct it, or start it with # if it is a note. (Decimal "
+        f"line {line} has {found} {'cell' if found == 1 else 'cells'} where the table has "
+        f"{wanted}, so the columns are ragged. Correct it, or start it with # if it is a note. "
+        "(Decimal "
         "commas need semicolons between cells.)"
     )

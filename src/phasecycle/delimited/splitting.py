@@ -24,7 +24,7 @@ _WIDE_ROW = 256
 
 
 @dataclass(frozen=True)
-class Grid:
+class RawRows:
     """Rows of any length, before the header is told from the data."""
 
     rows: list[Row]
@@ -33,7 +33,7 @@ class Grid:
     opening: dict[int, str] = field(default_factory=dict)  # the first lines, as they were written
 
 
-def split_text(text: str) -> Grid:
+def split_text(text: str) -> RawRows:
     """Split ``text`` at tabs, semicolons, commas, bars or spaces, whichever it uses."""
     lines: list[tuple[int, str]] = []
     comments: list[tuple[int, str]] = []
@@ -51,7 +51,7 @@ def split_text(text: str) -> Grid:
         separator = _find_separator([line for _, line in lines[-_SAMPLE_LINES:]])
     rows = [row for row in _split_lines(lines, separator) if any(row[1])]
     notes = [(number, _rejoin(line, separator)) for number, line in comments]
-    return Grid(rows, notes, separator, dict(lines[:_OPENING_LINES]))
+    return RawRows(rows, notes, separator, dict(lines[:_OPENING_LINES]))
 
 
 def split_line(line: str, separator: str) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import Path
 from typing import Any
 
-from phasecycle.delimited.splitting import COMMENT, Grid, Row
+from phasecycle.delimited.splitting import COMMENT, RawRows, Row
 from phasecycle.errors import InputError, import_extra, some
 
 MAX_UNPACKED_BYTES = 512 * 2**20
@@ -21,7 +21,7 @@ def is_workbook(path: Path) -> bool:
         return False
 
 
-def split_workbook(path: Path) -> Grid:
+def split_workbook(path: Path) -> RawRows:
     """The one sheet that holds numbers."""
     openpyxl = import_extra("openpyxl", extra="xlsx", purpose="reading a spreadsheet")
     with zipfile.ZipFile(path) as archive:
@@ -39,7 +39,7 @@ def split_workbook(path: Path) -> Grid:
     return _choose_sheet(grids)
 
 
-def _choose_sheet(grids: dict[str, Grid]) -> Grid:
+def _choose_sheet(grids: dict[str, RawRows]) -> RawRows:
     filled = {title: grid for title, grid in grids.items() if grid.rows}
     tables = {title: grid for title, grid in filled.items() if _holds_numbers(grid)} or filled
     if len(tables) > 1:
@@ -47,15 +47,15 @@ def _choose_sheet(grids: dict[str, Grid]) -> Grid:
             f"the sheets {some(map(repr, tables))} all hold tables. Save the one you want in a "
             "file of its own."
         )
-    return next(iter(tables.values()), Grid([], [], "\t"))
+    return next(iter(tables.values()), RawRows([], [], "\t"))
 
 
-def _holds_numbers(grid: Grid) -> bool:
+def _holds_numbers(grid: RawRows) -> bool:
     counts = (sum(cell.lstrip("-")[:1].isdigit() for cell in cells) for _, cells in grid.rows)
     return sum(count > 1 for count in counts) > 1
 
 
-def _split_sheet(page: Any) -> Grid:
+def _split_sheet(page: Any) -> RawRows:
     page.reset_dimensions()
     rows: list[Row] = []
     comments: list[tuple[int, str]] = []
@@ -69,7 +69,7 @@ def _split_sheet(page: Any) -> Grid:
             width = max(width, len(cells))
         if len(rows) * width > MAX_CELLS or number > 2**20:
             raise InputError(f"a sheet has over {MAX_CELLS:,} cells. Save it as CSV.")
-    return Grid([(n, cells + ("",) * (width - len(cells))) for n, cells in rows], comments, "\t")
+    return RawRows([(n, cells + ("",) * (width - len(cells))) for n, cells in rows], comments, "\t")
 
 
 def _text(value: object) -> str:

@@ -12,7 +12,7 @@ from phasecycle.measurement import TIME, Axis, Measurement
 from phasecycle.messages import CodedWarning, option
 from phasecycle.readers.axes import to_si
 from phasecycle.readers.vendor import topspin
-from phasecycle.readers.vendor.topspin_lists import Sweep
+from phasecycle.readers.vendor.topspin_lists import ListedSweep
 
 _TIME_IN_NAME = re.compile(r"(?<![\d.])(\d+(?:[.,p]\d+)?) ?([nuµμm]?s)(?![a-z])")
 _WITH_TIMINGS = ("topspin", "varian", "prospa")
@@ -38,7 +38,9 @@ def times_in_names(entries: list[Path]) -> dict[Path, float]:
     return {entry: time for time, entry in sorted(zip(varying[0], entries, strict=True))}
 
 
-def find_sweep(files: list[Path], first: Measurement, named: dict[Path, float]) -> Sweep | None:
+def find_sweep(
+    files: list[Path], first: Measurement, named: dict[Path, float]
+) -> ListedSweep | None:
     """The axis across ``files``, if their parameters or else their names make them a sweep."""
     has_times = any(axis.name == TIME for axis in first.axes)
     varying = {} if has_times or len(first.axes) > 1 else _varying(files, first.format)
@@ -56,22 +58,22 @@ def find_sweep(files: list[Path], first: Measurement, named: dict[Path, float]) 
         ((name, (values, unit)),) = varying.items()
         if first.format == "topspin":
             return _of(name, topspin.swept_by(files[0], name, np.array(values)))
-        return _of(name, Sweep(Axis(TIME, unit, np.array(values))))
+        return _of(name, ListedSweep(Axis(TIME, unit, np.array(values))))
     if not named:
         return None
     times = np.array([named[file] for file in files])
     if not has_times:
-        return Sweep(Axis(TIME, "s", times))
+        return ListedSweep(Axis(TIME, "s", times))
     text = (
         "the files have a time in their names and a time axis of their own, so each is a "
         f"measurement by itself. To fit across the files, give {option('along', 'setting')}."
     )
-    return Sweep(
+    return ListedSweep(
         Axis("setting", "s", times), first.time_axis, warnings=(CodedWarning("axes-guessed", text),)
     )
 
 
-def _of(name: str, sweep: Sweep) -> Sweep:
+def _of(name: str, sweep: ListedSweep) -> ListedSweep:
     warnings = sweep.warnings
     if len(np.unique(sweep.axis.values)) < len(sweep.axis.values):
         text = (
@@ -79,7 +81,7 @@ def _of(name: str, sweep: Sweep) -> Sweep:
             "rows of a phase cycle, add them up first."
         )
         warnings += (CodedWarning("repeated-times", text),)
-    return Sweep(sweep.axis, sweep.time_axis, sweep.metadata | {"swept": name}, warnings)
+    return ListedSweep(sweep.axis, sweep.time_axis, sweep.metadata | {"swept": name}, warnings)
 
 
 def _varying(files: list[Path], format: str) -> dict[str, tuple[list[float], str]]:

@@ -106,6 +106,7 @@ class PulseSequence(ABC):
     @property
     def is_recovery(self) -> bool:
         """Whether this is an inversion recovery, which measures T1."""
+        # Nothing in the package asks this. Programs written for release 0.1 may.
         return self.swept == "recovery"
 
     @cached_property

@@ -29,7 +29,7 @@ from phasecycle.experiment.pulse_errors import PulseErrors
 from phasecycle.gf2 import decompose, shared_bits
 from phasecycle.sequences import Train
 from phasecycle.simulation.engine.leaves import Leaves, Pulses, Recipe
-from phasecycle.simulation.engine.program import VECTOR, Builder, Op, Program
+from phasecycle.simulation.engine.program import VECTOR, Op, Program, ProgramBuilder
 from phasecycle.simulation.engine.walsh import merged_program
 from phasecycle.simulation.schedule import NO_PULSE, Reading, distinct_segments
 
@@ -40,7 +40,7 @@ _ROWS_AT_ONCE, _ROWS_AT_ONCE_IF_READ_OFTEN = 256, 32
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class RowBlock:
     """Rows that one run of the kernel follows together.
 
     Attributes:
@@ -57,8 +57,8 @@ class Block:
     factors: Floats
 
 
-def _block(rows: range, rotations: Complexes, frames: Complexes, weights: Complexes) -> Block:
-    return Block(
+def _block(rows: range, rotations: Complexes, frames: Complexes, weights: Complexes) -> RowBlock:
+    return RowBlock(
         rows, rotations.ravel().view(float), frames, (frames * weights).ravel().view(float)
     )
 
@@ -92,7 +92,7 @@ class RowPlan:
         at_once = min(self.rows, self._at_once)
         return self._program(stages, at_once).cost * -(-self.rows // at_once)
 
-    def passes(self, stages: Ints) -> Iterator[tuple[Program, Block]]:
+    def passes(self, stages: Ints) -> Iterator[tuple[Program, RowBlock]]:
         """The runs of the kernel that make up the plan."""
         for start in range(0, self.rows, self._at_once):
             block = self._block(range(start, min(start + self._at_once, self.rows)))
@@ -101,7 +101,7 @@ class RowPlan:
     def _program(self, stages: Ints, rows: int) -> Program:
         return _row_program(stages.tobytes(), self.pulses, rows, self._singly)
 
-    def _make_block(self, rows: range) -> Block:
+    def _make_block(self, rows: range) -> RowBlock:
         sequence, cycle = self._design.sequence, self._design.cycle
         last, after = self._reading.last, self._reading.after_pulses
         asked = (cycle.shifts_deg(rows.start, rows.stop) + sequence.phases_deg).T[: last + 1]
@@ -137,7 +137,7 @@ class MergedPlan:
         """Steps per spin."""
         return sum(program.cost for program, _ in self.passes(stages))
 
-    def passes(self, stages: Ints) -> Iterator[tuple[Program, Block]]:
+    def passes(self, stages: Ints) -> Iterator[tuple[Program, RowBlock]]:
         """The one run of the kernel that makes up the plan."""
         yield _merged_program(stages.tobytes(), self.pulses, *self._settings), self._block
 
@@ -290,7 +290,7 @@ def _merged_program(
 
 @lru_cache(32)
 def _row_program(stages: bytes, pulses: Pulses, rows: int, singly: bool) -> Program:
-    builder = Builder()
+    builder = ProgramBuilder()
     stage, vectors = Leaves(builder, pulses), builder.add(Op.START, (), (rows,), size=VECTOR * rows)
     steps, waiting = [], None
     k, rotation, readings = -1, 0, 0

@@ -27,7 +27,7 @@ _SEGMENT_LENGTHS = tuple(f"p{number}" for number in range(3, 32))
 
 
 @dataclass(frozen=True)
-class PhaseTable:
+class SegmentPhases:
     """The phase of each segment in each row, and how many phase programs there may be."""
 
     degrees: Floats
@@ -35,7 +35,7 @@ class PhaseTable:
     rounded_by_deg: float
 
 
-def phase_table(job: ExportJob) -> PhaseTable:
+def phase_table(job: ExportJob) -> SegmentPhases:
     """Refuse what TopSpin cannot play. Every phase must be a multiple of 360°/N."""
     limits.check_pulse(job, composite=True, shaped=False)
     limits.check_phases(job)
@@ -50,7 +50,7 @@ def phase_table(job: ExportJob) -> PhaseTable:
         played = segment_phases(job, _MAX_DIVISOR // divisor * divisor)
     rounded_by = float(np.abs((played - exact + 180) % 360 - 180).max())
     most = min(job.instrument.max_phase_lists or _PHASE_PROGRAMS, _MAX_PHASE_PROGRAMS)
-    return PhaseTable(played, most, rounded_by)
+    return SegmentPhases(played, most, rounded_by)
 
 
 def _common_divisor(phases_deg: Floats) -> int | None:
@@ -139,7 +139,9 @@ def pulse_lines(job: ExportJob, layout: Layout, programs: Sequence[int]) -> list
     ]
 
 
-def setting_steps(job: ExportJob, layout: Layout, table: PhaseTable, wait: float) -> Iterator[str]:
+def setting_steps(
+    job: ExportJob, layout: Layout, table: SegmentPhases, wait: float
+) -> Iterator[str]:
     """The instructions for the power, the wait and the rotor."""
     pi = format_time(layout.pulse_ticks.rectangular_pi * layout.raster_s, digits=6)
     pulse = (

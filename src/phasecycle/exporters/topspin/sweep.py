@@ -22,7 +22,7 @@ from phasecycle.exporters.batches import (
 )
 from phasecycle.exporters.job import ExportJob, ProgramSet, Workload, as_text, decimal
 from phasecycle.exporters.topspin import common
-from phasecycle.exporters.topspin.common import PhaseTable, microseconds
+from phasecycle.exporters.topspin.common import SegmentPhases, microseconds
 from phasecycle.messages import CodedWarning
 from phasecycle.sequences import InversionRecovery
 from phasecycle.units import format_time
@@ -134,7 +134,7 @@ def _point_by_point(layout: Layout) -> _Timing:
 
 
 def _program(
-    job: ExportJob, layout: Layout, table: PhaseTable, timing: _Timing, rows: Rows, wait: float
+    job: ExportJob, layout: Layout, table: SegmentPhases, timing: _Timing, rows: Rows, wait: float
 ) -> str:
     columns, index = distinct_columns(table.degrees[rows])
     lines = [*common.opening(job, rows, "Adds up"), ""]

@@ -26,7 +26,7 @@ from phasecycle.exporters.batches import (
 )
 from phasecycle.exporters.job import ExportJob, ProgramSet, Workload, as_text, decimal, row_by_row
 from phasecycle.exporters.topspin import common
-from phasecycle.exporters.topspin.common import PhaseTable, microseconds
+from phasecycle.exporters.topspin.common import SegmentPhases, microseconds
 from phasecycle.messages import CodedWarning
 from phasecycle.units import format_frequency, format_time
 
@@ -113,7 +113,7 @@ def _same_receiver(job: ExportJob) -> bool:
     return on_grid(job.receiver_deg, 4)
 
 
-def _batches(job: ExportJob, table: PhaseTable, *, summed: bool) -> list[Rows]:
+def _batches(job: ExportJob, table: SegmentPhases, *, summed: bool) -> list[Rows]:
     def fits(rows: Rows) -> bool:
         columns = distinct_columns(table.degrees[rows])[0]
         evenly_stepped = summed or on_grid(np.diff(columns, n=2, axis=1), 1)
@@ -134,7 +134,12 @@ def _stored(layout: Layout, receiver: _Receiver, rows: Rows) -> int:
 
 
 def _program(
-    job: ExportJob, layout: Layout, table: PhaseTable, receiver: _Receiver, rows: Rows, wait: float
+    job: ExportJob,
+    layout: Layout,
+    table: SegmentPhases,
+    receiver: _Receiver,
+    rows: Rows,
+    wait: float,
 ) -> str:
     columns, index = distinct_columns(table.degrees[rows])
     programs = [common.phase_steps(column) for column in columns]

@@ -12,8 +12,8 @@ from phasecycle.experiment.raster import PICOSECOND, Layout
 from phasecycle.qubits.backends.cirq_moments import Timed, timed_moments
 from phasecycle.qubits.backends.crosstalk import Coupling, Group
 from phasecycle.qubits.backends.plan import (
+    JobPlan,
     Piece,
-    Plan,
     parameter_names,
     stated_layout,
     unstated_lengths,
@@ -38,7 +38,7 @@ class Builder:
             warnings += unstated_lengths(first)
         self.warnings = tuple(dict.fromkeys(warnings))
 
-    def build(self, plan: Plan, piece: Piece) -> tuple[cirq.Circuit, cirq.Sweep, int]:
+    def build(self, plan: JobPlan, piece: Piece) -> tuple[cirq.Circuit, cirq.Sweep, int]:
         """The arguments of ``sampler.run_sweep``."""
         half_turns = plan.phases_deg(piece) / 180
         names = parameter_names(half_turns.shape[1], "phase")

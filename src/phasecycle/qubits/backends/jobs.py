@@ -18,7 +18,7 @@ from phasecycle.files import PathLike, read_text, to_json, write_text
 from phasecycle.messages import CodedWarning
 from phasecycle.qubits.backends import plan as planning
 from phasecycle.qubits.backends.crosstalk import arrange
-from phasecycle.qubits.backends.plan import Piece, Plan
+from phasecycle.qubits.backends.plan import JobPlan, Piece
 from phasecycle.qubits.backends.sdks import circuit_adapter, require_sdk, sdk_of
 from phasecycle.qubits.backends.tallying import count, tally_results
 from phasecycle.qubits.counts.outcomes import Counts
@@ -43,7 +43,7 @@ class CircuitJob:
     """
 
     batches: tuple[list[Any], ...] = field(repr=False)
-    _plans: tuple[Plan, ...] = field(repr=False)
+    _plans: tuple[JobPlan, ...] = field(repr=False)
     _backend: Any = field(default=None, repr=False)
 
     @property
@@ -83,7 +83,7 @@ class CircuitJob:
         members = tuple(count(plans, rows) for plans in self._members())
         return members if members[1:] else members[0]
 
-    def _members(self) -> list[list[Plan]]:
+    def _members(self) -> list[list[JobPlan]]:
         by_pulses = groupby(self._plans, key=lambda plan: plan.experiment.sequence.pulses)
         return [list(plans) for _, plans in by_pulses]
 
@@ -162,7 +162,7 @@ def build_circuits(
                 max_rows=builder.max_circuits or sys.maxsize,
                 **limits,
             )
-            plan = Plan(
+            plan = JobPlan(
                 experiment=member,
                 qubits=tuple(map(str, group)),
                 time_s=builder.time_s,

@@ -40,7 +40,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Plan:
+class JobPlan:
     """A job without its circuits. ``time_s`` has the times played on each qubit."""
 
     experiment: Experiment
@@ -85,13 +85,13 @@ class Plan:
         }
 
 
-def job_record(plans: Sequence[Plan]) -> dict[str, Any]:
+def job_record(plans: Sequence[JobPlan]) -> dict[str, Any]:
     """A job's plans as JSON values."""
     parts = [plan.to_record() for plan in plans]
     return {"format": FORMAT, "version": FORMAT_VERSION, "parts": parts} if parts[1:] else parts[0]
 
 
-def plans_from_record(record: Any) -> tuple[Plan, ...]:
+def plans_from_record(record: Any) -> tuple[JobPlan, ...]:
     """The inverse of :func:`job_record`."""
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise InputError("this is not a saved job. Give the file that CircuitJob.save wrote.")
@@ -102,10 +102,10 @@ def plans_from_record(record: Any) -> tuple[Plan, ...]:
     return tuple(map(_plan_from_record, parts))
 
 
-def _plan_from_record(record: dict[str, Any]) -> Plan:
+def _plan_from_record(record: dict[str, Any]) -> JobPlan:
     experiment = experiment_from_record(record.get("experiment"))
     try:
-        plan = Plan(
+        plan = JobPlan(
             experiment,
             tuple(map(str, record["qubits"])),
             tuple(tuple(map(float, times)) for times in record["time_s"]),

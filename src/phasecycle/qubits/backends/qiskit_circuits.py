@@ -16,8 +16,8 @@ from phasecycle.experiment.raster import lay_out
 from phasecycle.messages import CodedWarning
 from phasecycle.qubits.backends.crosstalk import Coupling, Group
 from phasecycle.qubits.backends.plan import (
+    JobPlan,
     Piece,
-    Plan,
     parameter_names,
     stated_layout,
     unstated_lengths,
@@ -114,7 +114,7 @@ class Builder:
         if isinstance(backend, str):
             self.warnings += unstated_lengths(experiment)
 
-    def build(self, plan: Plan, piece: Piece) -> tuple[QuantumCircuit, dict[Any, Any], int]:
+    def build(self, plan: JobPlan, piece: Piece) -> tuple[QuantumCircuit, dict[Any, Any], int]:
         """The circuit, its parameters' values for each row by name, and the shots."""
         rotations = frame_rotations(plan.phases_deg(piece))
         parameters = [Parameter(name) for name in parameter_names(rotations.shape[1], "turn")]

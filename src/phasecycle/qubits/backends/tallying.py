@@ -7,7 +7,7 @@ import numpy as np
 
 from phasecycle.arrays import Ints, frozen
 from phasecycle.errors import InputError, some
-from phasecycle.qubits.backends.plan import Plan
+from phasecycle.qubits.backends.plan import JobPlan
 from phasecycle.qubits.backends.sdks import circuit_adapter, sdk_of
 from phasecycle.qubits.counts.outcomes import Counts
 from phasecycle.qubits.counts.shots import BASES, CALIBRATIONS, empty_outcomes
@@ -16,7 +16,7 @@ from phasecycle.qubits.counts.shots import BASES, CALIBRATIONS, empty_outcomes
 Tallies = dict[str, list[Ints]]
 
 
-def tally_results(plans: Sequence[Plan], results: Any) -> Tallies:
+def tally_results(plans: Sequence[JobPlan], results: Any) -> Tallies:
     """Sort the results by circuit, and refuse any that are foreign, missing or repeated."""
     widths = {tag: len(plan.qubits) for plan in plans for tag in plan.tags.values()}
     rows: Tallies = {tag: [] for tag in widths}
@@ -36,7 +36,7 @@ def tally_results(plans: Sequence[Plan], results: Any) -> Tallies:
     return rows
 
 
-def count(plans: Sequence[Plan], rows: Tallies) -> Counts:
+def count(plans: Sequence[JobPlan], rows: Tallies) -> Counts:
     """The counts of one experiment, whose qubits may have taken turns in several plans."""
     outcomes, readout = map(np.concatenate, zip(*(_arrays(p, rows) for p in plans), strict=True))
     return Counts(
@@ -65,7 +65,7 @@ def _tallies(results: Any) -> Iterator[tuple[str, Ints]]:
         )
 
 
-def _check_results(plans: Sequence[Plan], rows: Tallies) -> None:
+def _check_results(plans: Sequence[JobPlan], rows: Tallies) -> None:
     batches = [[plan.tags[piece] for piece in batch] for plan in plans for batch in plan.batches]
     if absent := [k for k, tags in enumerate(batches) if not all(rows[tag] for tag in tags)]:
         raise InputError(
@@ -83,7 +83,7 @@ def _check_results(plans: Sequence[Plan], rows: Tallies) -> None:
             raise InputError(f"{where} has a row with zero shots. Run it again.")
 
 
-def _arrays(plan: Plan, rows: Tallies) -> tuple[Ints, Ints]:
+def _arrays(plan: JobPlan, rows: Tallies) -> tuple[Ints, Ints]:
     outcomes = empty_outcomes(plan.experiment, len(plan.qubits))
     readout = np.zeros((len(plan.qubits), 2, 2), dtype=np.int64)
     for piece, tag in plan.tags.items():

@@ -35,7 +35,7 @@ _FRACTIONS = ("probability", "population", "p1")
 
 
 @dataclass
-class Series:
+class SignalColumns:
     """The columns that together give one value a line."""
 
     label: str
@@ -52,7 +52,7 @@ class Signals:
     warnings: tuple[str, ...]
 
 
-def group_series(table: Table, columns: list[Column]) -> list[Series]:
+def group_series(table: Table, columns: list[Column]) -> list[SignalColumns]:
     """Sort the columns that are no axis into series. Any left out of them are not signals."""
     named = [c for c in columns if c.role in (REAL, SIGNAL) and not c.series]
     if any(column.role == REAL for column in named):
@@ -65,7 +65,7 @@ def group_series(table: Table, columns: list[Column]) -> list[Series]:
     if not leads:
         raise InputError(f"no column holds the signal. {how_to_name()}")
     leads.sort(key=lambda column: column.index)
-    series = [Series(lead.series or lead.name, {REAL: lead}) for lead in leads]
+    series = [SignalColumns(lead.series or lead.name, {REAL: lead}) for lead in leads]
     parts = _own_parts(columns, leads)
     for part in (IMAG, ERROR, SHOTS):
         _attach(table, [column for column in parts if column.role == part], series)
@@ -82,7 +82,7 @@ def group_series(table: Table, columns: list[Column]) -> list[Series]:
 
 def signals_and_references(
     table: Table, columns: list[Column]
-) -> tuple[list[Series], list[Series]]:
+) -> tuple[list[SignalColumns], list[SignalColumns]]:
     """The signals, and the reference of each if the table has one for all or one for each."""
     references = [column for column in columns if column.is_reference]
     others = [column for column in columns if not column.is_reference]
@@ -124,7 +124,7 @@ def _own_parts(columns: list[Column], leads: list[Column]) -> list[Column]:
     return [part for part in parts if not is_foreign(part)]
 
 
-def _attach(table: Table, columns: list[Column], series: list[Series]) -> None:
+def _attach(table: Table, columns: list[Column], series: list[SignalColumns]) -> None:
     """Give each column of imaginary parts, errors or shots to its series.
 
     That is the one of the same name, or else the nearest to its left.
@@ -144,7 +144,7 @@ def _attach(table: Table, columns: list[Column], series: list[Series]) -> None:
             one.parts[role] = column
 
 
-def series_axis(series: list[Series]) -> Axis:
+def series_axis(series: list[SignalColumns]) -> Axis:
     """The axis that runs across a wide table: rows, repeats, or channels if nothing says."""
     if all(SIGNED_PHASE.fullmatch(one.label) for one in series):
         return Axis(ROW, "", np.arange(len(series)))
@@ -167,7 +167,7 @@ def series_axis(series: list[Series]) -> Axis:
     return Axis(str(name) if known else plain_name(stem or "column"), "", numbers)
 
 
-def read_signals(table: Table, series: list[Series], *, weigh_shots: bool = True) -> Signals:
+def read_signals(table: Table, series: list[SignalColumns], *, weigh_shots: bool = True) -> Signals:
     """The values of each series, with errors from a column of errors or of shots."""
 
     def part(role: str) -> Any:
@@ -200,7 +200,7 @@ def _with_errors(values: Any, errors: Any) -> Signals:
     return Signals(np.where(lacking, np.nan, values), errors if np.nansum(errors) else None, {}, ())
 
 
-def _in_signal_unit(table: Table, series: Series, role: str) -> Any:
+def _in_signal_unit(table: Table, series: SignalColumns, role: str) -> Any:
     """One part of a series. An error may be given in per cent, or in µV beside mV."""
     column, lead = series.parts[role], series.parts[REAL]
     values = signal_values(table, column)

@@ -22,7 +22,7 @@ _SWAPPING: Mixture = ((0.0, 0.25), (90.0, -0.25), (180.0, 0.25), (270.0, -0.25))
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowGroup:
     """Rows that are followed together, each in the frame of its latest pulse.
 
     Attributes:
@@ -40,26 +40,28 @@ class Rows:
     frames: Complexes | None = None
 
 
-def every_row(experiment: Experiment) -> Rows:
+def every_row(experiment: Experiment) -> RowGroup:
     """Each row of the cycle, with no short cut."""
     played = _played(experiment, experiment.design)
     frames = phasor(played[:, -1])
     weights = experiment.design.weights() * frames
-    return Rows((_PLAIN,) * played.shape[1], _turns(played), np.ones(len(played)), weights, frames)
+    return RowGroup(
+        (_PLAIN,) * played.shape[1], _turns(played), np.ones(len(played)), weights, frames
+    )
 
 
-def direct_row(experiment: Experiment) -> Rows:
+def direct_row(experiment: Experiment) -> RowGroup:
     """One row that holds the direct pathway alone."""
     sequence = experiment.sequence
     played = experiment.errors.played_phases([sequence.phases_deg])
     weights = phasor(played[:, -1]) / sequence.ideal_phasor()
-    return Rows((_PLAIN, *[_SWAPPING] * sequence.pulses), _turns(played), np.ones(1), weights)
+    return RowGroup((_PLAIN, *[_SWAPPING] * sequence.pulses), _turns(played), np.ones(1), weights)
 
 
-def merged_rows(experiment: Experiment) -> Rows:
+def merged_rows(experiment: Experiment) -> RowGroup:
     """As few rows as give the cycled signal.
 
-    Rows whose π pulses differ only by a common shift evolve alike after the excitation. Their
+    RowGroup whose π pulses differ only by a common shift evolve alike after the excitation. Their
     states are added there, which halves every cycle that includes two-step.
     """
     design, mixtures = _without_free_pulses(experiment)
@@ -74,7 +76,7 @@ def merged_rows(experiment: Experiment) -> Rows:
     turns, shares = _turns(played[first]), (weights / weights[first][group]).real
     turns[0] = 0.0
     np.add.at(turns[0], group, shares * _turns(played[:, :2])[0])
-    return Rows(mixtures, turns, np.bincount(group, shares).astype(float), weights[first])
+    return RowGroup(mixtures, turns, np.bincount(group, shares).astype(float), weights[first])
 
 
 def _without_free_pulses(experiment: Experiment) -> tuple[Design, tuple[Mixture, ...]]:

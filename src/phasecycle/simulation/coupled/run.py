@@ -17,7 +17,7 @@ from phasecycle.arrays import Complexes, Floats, Ints
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.sequences import Timeline
-from phasecycle.simulation.coupled.rows import Rows, direct_row, every_row, merged_rows
+from phasecycle.simulation.coupled.rows import RowGroup, direct_row, every_row, merged_rows
 from phasecycle.simulation.coupled.spins import REPLICATES, choose_spins
 from phasecycle.simulation.coupled.system import SpinSystem, highest_harmonic
 from phasecycle.simulation.engine.workers import Workers
@@ -118,7 +118,7 @@ def _refuse_unsupported(experiment: Experiment) -> None:
         )
 
 
-def _rows(experiment: Experiment, wanted: Wanted) -> Rows:
+def _rows(experiment: Experiment, wanted: Wanted) -> RowGroup:
     if wanted == "rows":
         return every_row(experiment)
     if wanted == "direct" or passes_only_direct(experiment):

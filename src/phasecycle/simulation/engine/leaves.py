@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cache, reduce
 
-from phasecycle.simulation.engine.program import PROPAGATOR, Builder, Op
+from phasecycle.simulation.engine.program import PROPAGATOR, Op, ProgramBuilder
 
 # Entries of a propagator, as bits in the order of storage.
 _Z_TO_Z = 0b100_100_000_000
@@ -35,7 +35,7 @@ class Pulses:
 class Leaves:
     """Adds the stages of ``pulses`` to a program. A pulse is multiplied out only once."""
 
-    def __init__(self, builder: Builder, pulses: Pulses) -> None:
+    def __init__(self, builder: ProgramBuilder, pulses: Pulses) -> None:
         self._builder, self._pulses = builder, pulses
         self._whole = cache(self._multiply_segments)
 

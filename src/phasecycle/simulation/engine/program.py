@@ -63,7 +63,7 @@ class Program:
     cost: int
 
 
-class Builder:
+class ProgramBuilder:
     """Collects operations. One that is asked for twice is done once, so a periodic train is cheap.
 
     Attributes:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from phasecycle.arrays import Ints
 from phasecycle.gf2 import decompose, shared_bits
 from phasecycle.simulation.engine.leaves import Leaves, Pulses
-from phasecycle.simulation.engine.program import LINK_BITS, VECTOR, Builder, Op, Program
+from phasecycle.simulation.engine.program import LINK_BITS, VECTOR, Op, Program, ProgramBuilder
 
 _PLANE, _Z_AXIS = 0b011, 0b100
 
@@ -38,7 +38,7 @@ def merged_program(
 
     ``phases`` are those of row 0. The stages after the last pulse, if any, are a transient.
     """
-    builder = Builder()
+    builder = ProgramBuilder()
     stage = Leaves(builder, pulses)
     shapes, intervals = stages[:, 0].tolist(), stages[:, 1].tolist()
     leaves = [stage.pulse(k, shapes[k], intervals[k], phases[k]) for k in range(len(masks))]
@@ -63,7 +63,7 @@ def merged_program(
 
 
 def _head(
-    builder: Builder, leaves: list[int], joints: list[int], weight: int
+    builder: ProgramBuilder, leaves: list[int], joints: list[int], weight: int
 ) -> tuple[int, int, bool]:
     """Sum over the leading joints that are independent of all others, on a single vector.
 
@@ -87,7 +87,7 @@ def _head(
 
 
 def _merge_blocks(
-    builder: Builder, blocks: list[_Table], joints: list[int], rank: int, affine: bool
+    builder: ProgramBuilder, blocks: list[_Table], joints: list[int], rank: int, affine: bool
 ) -> list[_Table]:
     """Merge neighbours, in blocks aligned as Sylvester's columns are, until it stops paying."""
     level = 0
@@ -111,7 +111,12 @@ def _merge_blocks(
 
 
 def _join(
-    builder: Builder, late: _Table, early: _Table, joints: list[int], columns: int, affine: bool
+    builder: ProgramBuilder,
+    late: _Table,
+    early: _Table,
+    joints: list[int],
+    columns: int,
+    affine: bool,
 ) -> _Table:
     """The table of late·Z^sign·early."""
     basis, coordinates = decompose([*early.basis, joints[late.first_pulse], *late.basis])
@@ -128,7 +133,7 @@ def _join(
     return _Table(handle, basis, early.first_pulse)
 
 
-def _signed_mean(builder: Builder, state: _Table, weight: int) -> int:
+def _signed_mean(builder: ProgramBuilder, state: _Table, weight: int) -> int:
     rank = len(state.basis)
     basis, coordinates = decompose([*state.basis, weight])
     if len(basis) > rank:  # the receiver changes sign on its own, so everything cancels

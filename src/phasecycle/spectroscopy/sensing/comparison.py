@@ -19,7 +19,7 @@ _MOVED = {"true": 3.0, "spurious": 1.25}
 
 
 @dataclass(frozen=True, eq=False)
-class Signals:
+class CycleSignals:
     """The real signal of one cycle: with no source, with all, and with each alone.
 
     Each has the shape (replicates, spacings).
@@ -49,10 +49,10 @@ class Comparison:
     sweep: Ints
     combs: Sequence[Sequence[Resonance]]
     pulses: int
-    direct: Signals
-    two_step: Signals
+    direct: CycleSignals
+    two_step: CycleSignals
 
-    def spectrum(self, own: Signals, rows: int) -> CycleSpectrum:
+    def spectrum(self, own: CycleSignals, rows: int) -> CycleSpectrum:
         """One cycle's spectrum over the sweep, with its dips and its cost."""
         kept = own.reference.mean(axis=0)
         averaging = (self.two_step.reference.mean(axis=0) / np.maximum(abs(kept), FAINTEST)) ** 2

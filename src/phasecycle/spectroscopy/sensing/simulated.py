@@ -28,7 +28,7 @@ from phasecycle.simulation.coupled.spins import sample_size
 from phasecycle.simulation.detection import window_warnings
 from phasecycle.simulation.dispatch import used_window
 from phasecycle.simulation.plans import passes_only_direct
-from phasecycle.spectroscopy.sensing.comparison import FAINTEST, Comparison, Signals
+from phasecycle.spectroscopy.sensing.comparison import FAINTEST, Comparison, CycleSignals
 from phasecycle.spectroscopy.sensing.hardware import playable
 from phasecycle.spectroscopy.sensing.resonances import Resonance, check_spacing, resonances
 from phasecycle.spectroscopy.sensing.results import CycleSpectrum, Sensing
@@ -45,7 +45,7 @@ _NO_SIGNALS: dict[str, Any] = {"ac_field": None, "nuclei": ()}
 
 
 @dataclass(frozen=True)
-class _Source:
+class _SignalSource:
     """One signal of the sample, and the keys that leave it there alone."""
 
     name: str
@@ -108,20 +108,20 @@ def _check(experiment: Experiment) -> None:
     used_window(experiment)
 
 
-def _sources(sample: Sample) -> list[_Source]:
+def _sources(sample: Sample) -> list[_SignalSource]:
     field = sample.ac_field
-    sources = [_Source("ac_field", field.frequency, {"nuclei": ()})] if field else []
+    sources = [_SignalSource("ac_field", field.frequency, {"nuclei": ()})] if field else []
     for number, nucleus in enumerate(sample.nuclei, 1):
         # It precesses for half the time in each of the sensor's levels.
         excited = math.hypot(nucleus.larmor + nucleus.parallel, nucleus.perpendicular)
         frequency = (abs(nucleus.larmor) + excited) / 2
         sources.append(
-            _Source(f"nucleus {number}", frequency, _NO_SIGNALS | {"nuclei": (nucleus,)})
+            _SignalSource(f"nucleus {number}", frequency, _NO_SIGNALS | {"nuclei": (nucleus,)})
         )
     return sources
 
 
-def _comb(source: _Source, experiment: Experiment, sweep: Floats) -> list[Resonance]:
+def _comb(source: _SignalSource, experiment: Experiment, sweep: Floats) -> list[Resonance]:
     """The resonances in the sweep, and those next to it, whose dips may have moved into it."""
     sequence = experiment.sequence
     if not source.frequency:
@@ -183,9 +183,9 @@ def _variants(
 
 def _run(
     jobs: Sequence[tuple[Experiment, Wanted]],
-    sources: Sequence[_Source],
+    sources: Sequence[_SignalSource],
     progress: Callable[[float], None] | None,
-) -> list[Signals]:
+) -> list[CycleSignals]:
     window = used_window(jobs[0][0])
     changes = [_NO_SIGNALS, {}, *(source.alone for source in sources if len(sources) > 1)]
     runs = [
@@ -205,7 +205,9 @@ def _run(
         mean = simulate_coupled(job, wanted, window=window, tolerance=_TOLERANCE, progress=report)
         results.append(mean.replicates.real)
     groups = (results[first : first + len(changes)] for first in range(0, len(runs), len(changes)))
-    return [Signals(reference, signal, alone or [signal]) for reference, signal, *alone in groups]
+    return [
+        CycleSignals(reference, signal, alone or [signal]) for reference, signal, *alone in groups
+    ]
 
 
 def _recommended(spectra: dict[str, CycleSpectrum]) -> str | None:
@@ -225,7 +227,7 @@ def _recommended(spectra: dict[str, CycleSpectrum]) -> str | None:
 def _warnings(
     experiment: Experiment,
     sweep: Floats,
-    sources: Sequence[_Source],
+    sources: Sequence[_SignalSource],
     spectra: dict[str, CycleSpectrum],
 ) -> Iterable[str]:
     missing = [str(each) for each in unstated(experiment) if each.key in ("offset", "flip")]
