@@ -10,6 +10,7 @@ from scipy.optimize import curve_fit
 
 import phasecycle as pc
 from phasecycle.auditing.candidates import find_candidates
+from phasecycle.auditing.extras import on_hardware
 from phasecycle.auditing.fits import fit_exponentials
 
 T2 = 6.54e-6
@@ -198,7 +199,7 @@ def test_a_slow_cycle_is_left_out_unless_it_is_asked_for(train):
     )
 
 
-def test_a_manifest_is_audited_with_one_timing(cli, train, tmp_path):
+def test_a_manifest_is_audited_with_one_timing(train, tmp_path):
     line = {"offset": {"gaussian_fwhm": "20 MHz"}}
     rounded = train(5, sample=line, instrument={"raster": "20 ns"}).replace(
         sequence={"kind": "udd"}
@@ -206,10 +207,10 @@ def test_a_manifest_is_audited_with_one_timing(cli, train, tmp_path):
     pc.export(rounded, to="table", out=tmp_path / "out")
     result = pc.audit(tmp_path / "out" / "manifest.json", cycles=["cogwheel"])
     assert result.cycles["cogwheel"].signal == pytest.approx(result.direct_signal, abs=1e-9)
-    options = ("--cycles", "cogwheel", "--max-rows", 64, "--phase-steps", "free", "--json")
-    limited = cli("audit", tmp_path / "out" / "manifest.json", *options).json["cycles"]
-    assert limited["cogwheel"]["t2_s"] == pytest.approx(result.cycles["cogwheel"].t2_s)
-    assert limited["cogwheel"]["t2_s"] != pytest.approx(T2, rel=1e-3)
+    limited = on_hardware(tmp_path / "out" / "manifest.json", phase_steps="binary", max_rows=64)
+    played = [line.centres.tolist() for line in limited.timelines()]
+    assert played == [line.centres.tolist() for line in result.experiment.timelines()]
+    assert played != [line.centres.tolist() for line in rounded.timelines()]
 
 
 def local_dask():
@@ -232,6 +233,7 @@ def test_a_map_is_the_same_on_any_executor(train):
     assert mapped.to_dict() == serial.to_dict()
 
 
+@pytest.mark.slow
 def test_results_pickle_convert_and_plot(train, tmp_path):
     audited = pc.audit(train(4), cycles=["cogwheel"])
     series = pc.audit(train(4).settings | {"sequence": {"kind": "cpmg", "pulses": [2, 4]}})

@@ -6,6 +6,7 @@ from phasecycle.auditing.choice import GOOD_ENOUGH_BIAS, TOLERABLE_BIAS, USABLE_
 from phasecycle.auditing.plans import Plan
 from phasecycle.auditing.results import Audit, SeriesAudit
 from phasecycle.auditing.variants import BASELINE
+from phasecycle.auditing.windows import windows_to_try
 from phasecycle.experiment.assumptions import how_to_state, unstated
 from phasecycle.units import format_percent, format_rows, format_time
 
@@ -17,12 +18,10 @@ def explain(result: Audit | SeriesAudit, own: str | None) -> str:
     members = result.members if isinstance(result, SeriesAudit) else (result,)
     missing = [each for each in unstated(members[0].experiment) if each.essential]
     names = [name for name in (BASELINE, own) if all(name in each.cycles for each in members)]
-    found = ", and ".join(_finding(result, name) for name in dict.fromkeys(filter(None, names)))
+    findings = [_finding(result, name) for name in dict.fromkeys(filter(None, names))]
     if missing:
-        keys = " or ".join(each.key for each in missing)
-        first = (
-            f"The bias is unknown, since the experiment states no {keys}: by our guess, {found}."
-        )
+        keys, found = " or ".join(each.key for each in missing), ", and ".join(findings)
+        first = f"The bias is unknown, since the experiment states no {keys}: on cautious guesses, {found}."
         return (
             f"{first} {_advice(result, members, 'Until it is known, run')} {how_to_state(missing)}"
         )
@@ -30,10 +29,10 @@ def explain(result: Audit | SeriesAudit, own: str | None) -> str:
         _size(each.cycles[BASELINE].bias_low, each.cycles[BASELINE].bias_high) for each in members
     )
     opening = "Two-step is good enough: as written" if worst <= GOOD_ENOUGH_BIAS else "As written"
-    cause = (
-        ", depending on the noise" if "noise" in result.assumed and worst > GOOD_ENOUGH_BIAS else ""
-    )
-    return f"{opening}, {found}{cause}. {_advice(result, members, 'Run')} {_cost(result)}"
+    if "noise" in result.assumed and worst > GOOD_ENOUGH_BIAS:
+        findings[0] += ", depending on the noise"
+    found = ", and ".join(findings)
+    return f"{opening}, {found}. {_advice(result, members, 'Run')} {_cost(result)}"
 
 
 def _finding(result: Audit | SeriesAudit, name: str) -> str:
@@ -82,7 +81,7 @@ def _described(plan: Plan, members: tuple[Audit, ...]) -> str:
 def _cost(result: Audit | SeriesAudit) -> str:
     if (plan := result.plan) is None:
         return "Use fewer or better pulses, more averaging, or a sweep that covers the decay."
-    windowed = len({each.window_s for each in result.plans}) > 1
+    windowed = windows_to_try(result.experiment.members[0])
     reference = "two-step at a window of one π length" if windowed else "two-step as written"
     cost = f"That takes {times(plan.averaging)} the scans of {reference}"
     if plan.programs is None:
