@@ -21,9 +21,9 @@ def explain(result: Audit | SeriesAudit, own: str | None) -> str:
     findings = [_finding(result, name) for name in dict.fromkeys(filter(None, names))]
     if missing:
         keys, found = " or ".join(each.key for each in missing), ", and ".join(findings)
-        first = f"The bias is unknown, since the experiment states no {keys}: on cautious guesses, {found}."
         return (
-            f"{first} {_advice(result, members, 'Until it is known, run')} {how_to_state(missing)}"
+            f"The bias is unknown, since the experiment states no {keys}: on cautious guesses, "
+            f"{found}. {_advice(result, members, 'Until it is known, run')} {how_to_state(missing)}"
         )
     worst = max(
         _size(each.cycles[BASELINE].bias_low, each.cycles[BASELINE].bias_high) for each in members
