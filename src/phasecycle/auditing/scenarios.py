@@ -5,11 +5,12 @@ slow noise badly, so the sign of the bias depends on the colour of the noise.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from phasecycle.arrays import Floats
-from phasecycle.auditing.variants import decay_times, with_sequence
+from phasecycle.auditing.variants import decay_times, echo_times, with_sequence
 from phasecycle.experiment.assumptions import how_to_state, unstated
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.sample import Noise, Sample
@@ -54,17 +55,18 @@ def ideal_decay(experiment: Experiment, sample: Sample) -> Floats:
     """What perfect pulses would give at ``decay_times``: the truth that a bias is measured from."""
     exponent = decay_times(experiment) / sample.t2
     if sample.noise is not None:
-        echoes = [_dephasing(sample.noise, line) for line in experiment.timelines()]
-        exponent += echoes[0] if experiment.every_echo else [each[-1] for each in echoes]
+        each = partial(_dephasing, sample.noise, every_echo=experiment.every_echo)
+        exponent += np.concatenate(list(map(each, experiment.timelines())))
     return np.exp(-exponent)
 
 
-def _dephasing(noise: Noise, line: Timeline) -> Floats:
-    """χ of the direct pathway midway between the π pulses, and lastly at the echo."""
-    readings = np.append((line.centres[1:-1] + line.centres[2:]) / 2, line.echo)
-    marks = np.append(0.0, np.column_stack([line.centres[1:], readings]))
-    orders = (-1.0) ** (np.arange(1, len(marks)) // 2)
-    return np.maximum(make_dephasing(noise, marks).variances(orders)[1::2], 0.0) / 2
+def _dephasing(noise: Noise, line: Timeline, *, every_echo: bool = False) -> Floats:
+    """χ of the direct pathway at the last echo, or at each."""
+    readings = echo_times(line) if every_echo else np.array([line.echo])
+    marks = np.sort(np.append(line.centres, readings))
+    orders = np.where(np.searchsorted(line.centres, marks[:-1], side="right") % 2, 1.0, -1.0)
+    variances = make_dephasing(noise, marks).variances(orders)
+    return np.maximum(variances[np.searchsorted(marks, readings) - 1], 0.0) / 2
 
 
 def unstated_warnings(experiment: Experiment) -> list[str]:

@@ -99,8 +99,8 @@ class Member:
         """A setting from its best first time, if ``errors`` standard errors add to each bias."""
         outcome, rows = self.outcome(setting), self.trials[setting.pulse].cycles[setting.cycle].rows
         noise = self._noise_errors(setting)
-        reference = self._noise_errors(Setting(BASELINE, self.pulse, self.windows[0]))
-        reference = next((each for each in reference if math.isfinite(each)), min(noise))
+        references = self._noise_errors(Setting(BASELINE, self.pulse, self.windows[0]))
+        reference = next((each for each in references if math.isfinite(each)), min(noise))
         bother = rows**0.25 * (1.0 if setting.pulse == self.pulse else _OTHER_PULSE)
         bother *= 1.0 if setting.window == self._snr_window else _OTHER_WINDOW
         stated = self.experiment.instrument.composite_pulses

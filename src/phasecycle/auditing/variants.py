@@ -12,6 +12,8 @@ from phasecycle.cycles.design import Design
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
 from phasecycle.messages import verb
+from phasecycle.sequences import Timeline
+from phasecycle.simulation import schedule
 from phasecycle.simulation.run import direct_signal
 
 MIN_POINTS = 4
@@ -71,8 +73,12 @@ def decay_times(experiment: Experiment) -> Floats:
     """The time of each point that is fitted: the sweep, or the echoes of a train."""
     if not experiment.every_echo:
         return np.array(experiment.times_s)
-    (line,) = experiment.timelines()
-    return np.append((line.centres[1:-1] + line.centres[2:]) / 2, line.echo)
+    return echo_times(experiment.timelines()[0])
+
+
+def echo_times(line: Timeline) -> Floats:
+    """The echo after each π pulse of a train."""
+    return schedule.echo_times(line.centres, line.echo)[1:]
 
 
 def hahn_echo(experiment: Experiment, window: float) -> float:

@@ -105,9 +105,10 @@ def _of_model(
         trials, signal = member.trials[chosen.pulse], member.outcome(chosen).signal[0].real
         kept = trials.time >= result.plan.start_s
         decays["the plan"] = trials.time[kept], signal[kept], trials.ideal[0, kept]
-    for label, (points, *signals) in reversed(decays.items()):
-        bias = np.divide(*(t2_with_offset(points, each) for each in signals)) - 1
-        plain = np.divide(*fit_exponentials(points, np.array(signals)).t2_s) - 1
+    for label, (points, signal, truth) in reversed(decays.items()):
+        bias = t2_with_offset(points, signal) / t2_with_offset(points, truth) - 1
+        own, true = fit_exponentials(points, np.array([signal, truth])).t2_s
+        plain = own / true - 1
         if abs(bias) > abs(plain) + GOOD_ENOUGH_BIAS:
             text = (
                 f"the bias of {label} is {format_percent(bias, signed=True)} if an offset is "

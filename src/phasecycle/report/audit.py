@@ -167,7 +167,9 @@ def _draw_map(mapped: BiasMap, name: str, axes: Axes) -> AxesImage:
         axis.set_ticks(range(0, len(labels), step), labels[::step])
     axes.set(title=name, xlabel="mean flip error (%)", ylabel="m")
     for cell in np.ndindex(bias.shape) if bias.size <= _MAP_LABELLED_CELLS else ():
-        label = text.map_cell(bias[cell], mapped.bias_error[name][cell]).removesuffix(" %")
+        label = text.map_cell(bias.item(cell), mapped.bias_error[name].item(cell)).removesuffix(
+            " %"
+        )
         label = f"({label})" if abs(mapped.amplitude[name][cell]) < _MAP_LEAST_SIGNAL else label
         colour = "white" if abs(100 * bias[cell]) > 0.6 * limit else "black"
         axes.text(cell[1], cell[0], label, ha="center", va="center", fontsize=8, color=colour)
