@@ -11,7 +11,7 @@ from phasecycle.auditing.choice import USABLE_ERROR, bias_range
 from phasecycle.auditing.long_trains import coloured_trials
 from phasecycle.auditing.results import CycleAudit
 from phasecycle.auditing.scenarios import noise_colours, with_cautious_guesses
-from phasecycle.auditing.trials import Outcome, Progress, Trials, part
+from phasecycle.auditing.trials import Progress, TrialOutcome, Trials, part
 from phasecycle.auditing.variants import BASELINE, hahn_echo, prepare, with_few_points
 from phasecycle.auditing.windows import own_window
 from phasecycle.errors import InputError
@@ -61,7 +61,7 @@ class AsWritten:
             step, first = part(progress, 0.6, 0.4), 0 if self.guessed else 1
             trials.run_all(self.window, share * RANGES_S, step, first_sample=first)
 
-    def outcome(self, name: str) -> Outcome:
+    def outcome(self, name: str) -> TrialOutcome:
         """One cycle, for the sample as written."""
         return self.trials.outcomes[name, self.window]
 

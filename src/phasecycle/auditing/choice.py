@@ -30,7 +30,7 @@ class Setting(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Estimate:
+class PlanPart:
     """What a setting gives at one m, from the first time ``start``.
 
     Attributes:
@@ -56,7 +56,7 @@ class Estimate:
         return math.inf if np.isnan(sizes).any() else float(sizes.max())
 
 
-def rank(parts: Sequence[Estimate], errors: float) -> tuple[int, float]:
+def rank(parts: Sequence[PlanPart], errors: float) -> tuple[int, float]:
     """The place of a plan, given its part at each m. Less is better.
 
     ``errors`` is the number of the simulation's standard errors to add to each bias.

@@ -9,9 +9,9 @@ import numpy as np
 from phasecycle.arrays import frozen
 from phasecycle.auditing.as_written import AsWritten
 from phasecycle.auditing.choice import USABLE_ERROR, Setting, exponent_bias, slope_weights
-from phasecycle.auditing.plans import Plan, make_plan
+from phasecycle.auditing.plans import AuditPlan, make_plan
 from phasecycle.auditing.results import Audit, Exponent, SeriesAudit
-from phasecycle.auditing.search import Member, Search
+from phasecycle.auditing.search import MemberSearch, Search
 from phasecycle.auditing.trials import Progress, part
 from phasecycle.auditing.verdict import explain
 from phasecycle.auditing.warnings import audit_warnings, series_warnings
@@ -90,7 +90,7 @@ def simulate_all(
         table.run(len(tables) ** -0.5, part(progress, done * size, size))
     everywhere = set.intersection(*(set(table.candidates.advisable) for table in tables))
     members = [
-        Member(
+        MemberSearch(
             table.judged,
             {
                 name: cycle
@@ -124,9 +124,9 @@ def _usable(search: Search, settings: Sequence[Setting]) -> bool:
 def _plan(
     source: Experiment | ExperimentSeries,
     tables: Sequence[AsWritten],
-    members: Sequence[Member],
+    members: Sequence[MemberSearch],
     setting: Setting,
-) -> Plan:
+) -> AuditPlan:
     parts = [member.estimate(setting, 1.0) for member in members]
     cycles = [table.candidates.playable[setting.cycle] for table in tables]
     return make_plan(source, setting, parts, cycles, guessed=tables[0].guessed)

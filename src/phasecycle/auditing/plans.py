@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from phasecycle.auditing.choice import Estimate, Setting, bias_range, exponent_bias
+from phasecycle.auditing.choice import PlanPart, Setting, bias_range, exponent_bias
 from phasecycle.cycles.base import Cycle
 from phasecycle.cycles.registry import make_cycle
 from phasecycle.errors import InputError
@@ -21,7 +21,7 @@ _NMR_PULSE_S = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Plan:
+class AuditPlan:
     """One way to make the measurement. For a series, the figures cover every m.
 
     Attributes:
@@ -134,11 +134,11 @@ def _sweep_from(experiment: Experiment, start: float, key: str) -> Any:
 def make_plan(
     source: Experiment | ExperimentSeries,
     setting: Setting,
-    parts: Sequence[Estimate],
+    parts: Sequence[PlanPart],
     cycles: Sequence[Cycle],
     *,
     guessed: bool,
-) -> Plan:
+) -> AuditPlan:
     """The plan that plays ``setting``, from its estimate and its cycle at each m.
 
     If the estimates rest on ``guessed`` errors, the true ones may be none, and so may the bias.
@@ -147,7 +147,7 @@ def make_plan(
     biases = [(part.bias, part.error) for part in parts]
     ends = [end for each in biases for end in bias_range(*each)]
     ends = [math.nan] if any(map(math.isnan, ends)) else [*ends, 0.0] if guessed else ends
-    return Plan(
+    return AuditPlan(
         cycle=setting.cycle,
         rows=max(cycle.rows for cycle in cycles),
         pulse=setting.pulse,

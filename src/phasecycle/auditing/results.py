@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.auditing.correction import T2Range
 from phasecycle.auditing.maps import BiasMap
-from phasecycle.auditing.plans import Plan
+from phasecycle.auditing.plans import AuditPlan
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.series import ExperimentSeries
 from phasecycle.messages import warning_record
@@ -60,8 +60,8 @@ class CycleAudit:
 class _Advice(Result):
     """What the audits of one experiment and of a series share."""
 
-    plan: Plan | None
-    plans: tuple[Plan, ...]
+    plan: AuditPlan | None
+    plans: tuple[AuditPlan, ...]
     verdict: str
     assumed: tuple[str, ...]
     snr: float

@@ -10,9 +10,9 @@ import numpy as np
 
 from phasecycle.arrays import Floats
 from phasecycle.auditing.candidates import other_pulses
-from phasecycle.auditing.choice import Estimate, Setting, rank
+from phasecycle.auditing.choice import PlanPart, Setting, rank
 from phasecycle.auditing.long_trains import coloured_trials
-from phasecycle.auditing.trials import TARGET_ERROR, Outcome, Progress, Trials, part
+from phasecycle.auditing.trials import TARGET_ERROR, Progress, TrialOutcome, Trials, part
 from phasecycle.auditing.variants import (
     BASELINE,
     MIN_POINTS,
@@ -39,7 +39,7 @@ _CLEAN_CYCLES = ("cogwheel", "hadamard-tuned")
 _OTHER_PULSE, _OTHER_WINDOW, _LATER_START = 8.0, 1.5, 1.2
 
 
-class Member:
+class MemberSearch:
     """Every way to measure at one m.
 
     Attributes:
@@ -91,11 +91,11 @@ class Member:
             step = part(progress, done / len(self.trials), 1 / len(self.trials))
             trials.begin(sorted(used | {self.windows[0]}), share, step)
 
-    def outcome(self, setting: Setting) -> Outcome:
+    def outcome(self, setting: Setting) -> TrialOutcome:
         """The latest simulation of a setting."""
         return self.trials[setting.pulse].outcomes[setting.cycle, setting.window]
 
-    def estimate(self, setting: Setting, errors: float) -> Estimate:
+    def estimate(self, setting: Setting, errors: float) -> PlanPart:
         """A setting from its best first time, if ``errors`` standard errors add to each bias."""
         outcome, rows = self.outcome(setting), self.trials[setting.pulse].cycles[setting.cycle].rows
         noise = self._noise_errors(setting)
@@ -106,7 +106,7 @@ class Member:
         stated = self.experiment.instrument.composite_pulses
         unconfirmed = not stated and setting.pulse not in (self.pulse, RECTANGULAR.name)
         estimates = (
-            Estimate(
+            PlanPart(
                 start=self._starts[k],
                 bias=outcome.bias[k],
                 error=outcome.error[k],
@@ -128,7 +128,9 @@ class Member:
 class Search:
     """The settings that every member can play, ranked for the series as a whole."""
 
-    def __init__(self, members: Sequence[Member], share: float, progress: Progress | None) -> None:
+    def __init__(
+        self, members: Sequence[MemberSearch], share: float, progress: Progress | None
+    ) -> None:
         self.members = members
         self.settings = [
             setting
@@ -140,7 +142,7 @@ class Search:
             member.screen(SCREEN_S / math.sqrt(size), part(progress, done / size / 3, 1 / size / 3))
         self._refine(share * REFINE_S * math.sqrt(size), part(progress, 1 / 3, 2 / 3))
 
-    def parts(self, setting: Setting, errors: float = 1.0) -> list[Estimate]:
+    def parts(self, setting: Setting, errors: float = 1.0) -> list[PlanPart]:
         """The setting at each m. By default a bias is taken as one standard error larger."""
         return [member.estimate(setting, errors) for member in self.members]
 
@@ -162,7 +164,7 @@ class Search:
         )
         return sorted(hopeful, key=hopes.__getitem__)
 
-    def errors(self, setting: Setting, member: Member) -> Floats:
+    def errors(self, setting: Setting, member: MemberSearch) -> Floats:
         """The standard error under each noise, for the first times that might be chosen."""
         return np.maximum(*(member.estimate(setting, errors).error for errors in (-2.0, 1.0)))
 
@@ -183,9 +185,9 @@ class Search:
             if not spent:
                 exhausted.add(job)
 
-    def _jobs(self, target: float) -> dict[tuple[str, str, Member, int], dict[float, float]]:
+    def _jobs(self, target: float) -> dict[tuple[str, str, MemberSearch, int], dict[float, float]]:
         """By cycle, pulse, m and noise: each window that could win and is not known well."""
-        jobs: dict[tuple[str, str, Member, int], dict[float, float]] = {}
+        jobs: dict[tuple[str, str, MemberSearch, int], dict[float, float]] = {}
         for setting in self.contenders():
             for member in self.members:
                 for sample, error in enumerate(self.errors(setting, member).tolist()):

@@ -31,7 +31,7 @@ _EXACT = 2.0**80
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Outcome:
+class TrialOutcome:
     """One cycle and one window. The figures have the shape (first times, samples).
 
     Attributes:
@@ -79,7 +79,7 @@ class Trials:
             starts,
         )
         self.time = frozen(decay_times(experiment))
-        self.outcomes: dict[tuple[str, float], Outcome] = {}
+        self.outcomes: dict[tuple[str, float], TrialOutcome] = {}
         self.direct_signal: Complexes | None = None
         self._phased, self._runs = phased, 0
         self._sums: dict[tuple[str, float], tuple[Complexes, Floats]] = {}
@@ -157,7 +157,7 @@ class Trials:
             return replicates
         return replicates * phasing(replicates.mean(axis=0), self.ideal)
 
-    def _outcome(self, replicates: Complexes, spins: Floats) -> Outcome:
+    def _outcome(self, replicates: Complexes, spins: Floats) -> TrialOutcome:
         replicates = self._in_phase(replicates)
         mean, count = replicates.mean(axis=0), len(replicates)
         # The mean comes first, and then the mean without each replicate, for a jackknife.
@@ -173,7 +173,7 @@ class Trials:
             sensitivity = fit.sensitivity(self.time[kept]) * math.sqrt(kept.mean())
             figures[:, k] = *fit, ratios[0] - 1, error, sensitivity
         error, sensitivity = np.where(np.isnan(figures[3:]), np.inf, figures[3:])
-        return Outcome(
+        return TrialOutcome(
             signal=frozen(mean),
             fit=Exponentials(*figures[:2]),
             bias=figures[2],

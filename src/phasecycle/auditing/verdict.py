@@ -3,7 +3,7 @@
 import math
 
 from phasecycle.auditing.choice import GOOD_ENOUGH_BIAS, TOLERABLE_BIAS, USABLE_ERROR
-from phasecycle.auditing.plans import Plan
+from phasecycle.auditing.plans import AuditPlan
 from phasecycle.auditing.results import Audit, SeriesAudit
 from phasecycle.auditing.variants import BASELINE
 from phasecycle.auditing.windows import windows_to_try
@@ -62,7 +62,7 @@ def _advice(result: Audit | SeriesAudit, members: tuple[Audit, ...], run: str) -
     return f"{run} {_described(plan, members)}{quote}: it {effect}."
 
 
-def _described(plan: Plan, members: tuple[Audit, ...]) -> str:
+def _described(plan: AuditPlan, members: tuple[Audit, ...]) -> str:
     """The cycle, and whatever else differs from the experiment as written."""
     several = len(members) > 1
     changes = []

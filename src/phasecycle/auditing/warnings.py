@@ -11,7 +11,7 @@ from phasecycle.auditing.choice import GOOD_ENOUGH_BIAS, Setting
 from phasecycle.auditing.fits import NO_SIGNAL, fit_exponentials, t2_with_offset
 from phasecycle.auditing.results import Audit
 from phasecycle.auditing.scenarios import unstated_warnings
-from phasecycle.auditing.search import Member
+from phasecycle.auditing.search import MemberSearch
 from phasecycle.auditing.trials import SWEEP_ADVICE
 from phasecycle.errors import some
 from phasecycle.messages import CodedWarning, option, verb, warning_codes
@@ -26,7 +26,7 @@ _NOTABLE_MISFIT = 0.05
 
 
 def audit_warnings(
-    result: Audit, table: AsWritten, member: Member, chosen: Setting | None
+    result: Audit, table: AsWritten, member: MemberSearch, chosen: Setting | None
 ) -> tuple[str, ...]:
     """The warnings for ``result``, whose plan is the setting ``chosen`` of ``member``."""
     return (
@@ -83,7 +83,7 @@ def _of_sweep(time: Floats, t2: float) -> Iterator[str]:
 
 
 def _of_model(
-    result: Audit, table: AsWritten, member: Member, chosen: Setting | None
+    result: Audit, table: AsWritten, member: MemberSearch, chosen: Setting | None
 ) -> Iterator[str]:
     """Whether the figures hold only for a plain exponential with no offset."""
     time, ideal = result.time_s, table.trials.ideal[0]

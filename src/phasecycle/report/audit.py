@@ -11,7 +11,7 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from phasecycle.auditing.correction import T2Range
 from phasecycle.auditing.maps import BiasMap, bias_map
-from phasecycle.auditing.plans import Plan
+from phasecycle.auditing.plans import AuditPlan
 from phasecycle.auditing.results import Audit, SeriesAudit
 from phasecycle.auditing.verdict import times
 from phasecycle.report import audit_text as text
@@ -104,7 +104,7 @@ def _audit_figure(result: Audit | SeriesAudit) -> Figure:
     return figure
 
 
-def _plan_label(plan: Plan) -> str:
+def _plan_label(plan: AuditPlan) -> str:
     pulse = [] if plan.pulse == "rectangular" else [plan.pulse]
     window = [format_time(plan.window_s)] if plan.window_s else []
     return ", ".join([plan.cycle, *pulse, *window, f"{times(plan.averaging)} scans"])

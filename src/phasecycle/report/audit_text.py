@@ -3,7 +3,7 @@
 import math
 
 from phasecycle.auditing.maps import BiasMap
-from phasecycle.auditing.plans import Plan
+from phasecycle.auditing.plans import AuditPlan
 from phasecycle.auditing.results import Audit, SeriesAudit
 from phasecycle.auditing.verdict import exponent_span, times
 from phasecycle.errors import some
@@ -87,7 +87,7 @@ def cycles_table(result: Audit | SeriesAudit) -> Cells:
     ]
 
 
-def shortlist(result: Audit | SeriesAudit) -> list[Plan]:
+def shortlist(result: Audit | SeriesAudit) -> list[AuditPlan]:
     """The best few plans, each with a cycle or a pulse of its own."""
     best = {(plan.cycle, plan.pulse): plan for plan in reversed(result.plans)}
     return [plan for plan in result.plans if plan in best.values()][:_PLANS_SHOWN]
