@@ -46,6 +46,7 @@ def test_what_is_not_stated_earns_no_all_clear():
 
 
 @pytest.mark.parametrize(("cycle", "way"), [("two-step", "long"), ("cogwheel", "short")])
+@pytest.mark.slow
 def test_a_trains_warning_points_the_way_of_its_bias(cycle, way):
     line = {"offset": {"gaussian_fwhm": "20 MHz"}, "t1": "37 ms", "t2": T2, "spins": 256}
     played = experiment(cycle, 32, sweep={"total_time": "20 us", "every_echo": True}, sample=line)
@@ -82,6 +83,7 @@ def test_t2_is_fitted_at_several_windows(spike):
     assert by_window[size] == pytest.approx(alone.time_constant_s, rel=0.015)
 
 
+@pytest.mark.slow
 def test_under_stated_noise_the_truth_is_what_perfect_pulses_give():
     slow = {"rms": "60 kHz", "correlation_time": "3 us"}
     sample = {"t1": "37 ms", "offset": "dephased", "noise": slow, "spins": 2048}

@@ -96,6 +96,7 @@ def test_shuffled_rows_are_flagged_though_their_order_cannot_be_found():
 @pytest.mark.parametrize("cycle", ["hadamard", "hadamard-tuned", "complete", "cogwheel"])
 @pytest.mark.parametrize("offset", ["dephased", "0.3 MHz"])
 @pytest.mark.parametrize("size", [0, 0.03])
+@pytest.mark.slow
 def test_rows_in_their_order_raise_no_alarm(cycle, offset, size):
     played = experiment(cycle, 6, points=19, sample={"t1": "10 us", "t2": T2, "offset": offset})
     rows = in_order(played, np.arange(played.cycle.rows), size)

@@ -77,3 +77,20 @@ def test_the_four_prospa_scans(run, real_data):
     assert result.decay.signal == pytest.approx(
         [1, 1j, -1, -1j] @ read(real_data / folder).data.values / 4
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("line", "expected", "within"),
+    [
+        ("dnplab/kea_T1_rows --receiver 0,-90,180,90", 2.62, 0.02),
+        ("dnplab/kea_T1_rows/data.2d", 2.62, 0.02),
+        ("cpmg_tools/sn_train", 3.5e-3, 0.2e-3),
+        ("nmrinversions/CPMG_silicon_oil.tnt", 591 * 200e-6, 2e-3),
+        ("pycqed/211611_echo_QR.hdf5", 12.2e-6, 0.1e-6),
+        ("quantify/echo_with_calibration_points.hdf5", 14.9e-6, 0.1e-6),
+        ("quantify/echo_with_calibration_points.hdf5 --calibration-points use", 13.61e-6, 1e-8),
+    ],
+)
+def test_drifts_trains_and_calibration_points(run, line, expected, within):
+    assert run(line).json["time_constant_s"] == pytest.approx(expected, abs=within)

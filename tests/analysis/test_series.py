@@ -138,6 +138,7 @@ def test_a_dead_decay_is_left_out_of_the_exponent():
     assert "pulses = 32: no decay found" in str(result)
 
 
+@pytest.mark.slow
 def test_a_series_experiment_gives_each_member_its_cycle(tmp_path):
     series = experiment(pulses=[2, 4, 8])
     members = {e.sequence.pulses: pc.simulate_rows(e).data for e in series.members}

@@ -114,6 +114,7 @@ def test_a_fixed_offset_rescues_a_short_sweep(cli, tmp_path):
         ("revivals", lambda t: np.exp(-6 * np.sin(np.pi * t / 3e-6) ** 4)),
     ],
 )
+@pytest.mark.slow
 def test_the_model_that_is_suggested_gives_the_envelope(model, factor):
     time = np.linspace(0.05e-6, 20e-6, 160)
     source = time, np.exp(-time / T2) * factor(time) + noise(160, 0.005).real

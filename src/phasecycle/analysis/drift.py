@@ -55,11 +55,15 @@ def find_drift(traces: Complexes, *, fid: bool, delay: float) -> Drift | None:
     noise = max(rough, min(float(np.mean(quarter**2)) for quarter in np.array_split(envelope, 4)))
     unexplained = np.sum(np.abs(part) ** 2) - steady - noise * part.size
     # Even in noise, the best of many frequencies gains something.
-    by_luck = noise * len(part) * (math.log(len(samples)) + 2)
-    if followed - steady <= max(unexplained / 2, by_luck, _TOLERANCE * steady):
+    by_luck = noise * len(part) * math.log(len(samples))
+    if followed - steady <= max(unexplained / 3, by_luck, _TOLERANCE * steady):
         return None
-    centre = np.average(samples, weights=envelope[samples] ** 2)
-    return _longest(traces, samples, frequencies, samples.start if fid else centre, noise)
+    if fid:  # The late part of an FID shows the drift best, but is no part of the usual window.
+        stop = transients.find_samples(envelope, edge=transients.FID_EDGE).stop
+        early = range(samples.start, max(stop, samples.start + 1))
+        return _longest(traces, early, frequencies, samples.start, noise)
+    centre = float(np.average(samples, weights=envelope[samples] ** 2))
+    return _longest(traces, samples, frequencies, centre, noise)
 
 
 def _one_shape(part: Complexes) -> float:
@@ -78,13 +82,15 @@ def _frequencies(part: Complexes) -> Floats:
     middle = int(np.argmax(np.sum(spectra**2, axis=0)))
     spectra = np.roll(spectra, size // 2 - middle, axis=1)
     heights = spectra.max(axis=1)
-    strong = spectra.argmax(axis=1)[heights > heights.max() / 3]
-    low, high = max(1, strong.min() - 8), min(size - 1, strong.max() + 9)
-    peaks = low + spectra[:, low:high].argmax(axis=1)
+    strong = heights > heights.max() / 4
+    tops = spectra.argmax(axis=1)[strong].clip(1, size - 2)
+    peaks = tops.min() + spectra[:, tops.min() : tops.max() + 1].argmax(axis=1)
     before, top, after = (spectra[np.arange(len(part)), peaks + k] for k in (-1, 0, 1))
     bend = 2 * top - before - after
     between = np.clip((after - before) / (2 * np.where(bend > 0, bend, np.inf)), -1, 1)
-    return (peaks + between + middle - size // 2 + size / 2) % size / size - 0.5
+    places = peaks + between
+    places = places.clip(places[strong].min(), places[strong].max())
+    return (places + middle - size // 2 + size / 2) % size / size - 0.5
 
 
 def _longest(
