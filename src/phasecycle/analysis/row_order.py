@@ -91,7 +91,7 @@ def _unpaired(shifts: Floats) -> list[Complexes]:
         :, None
     ]
     allowed = np.column_stack([signals, np.ones(len(shifts))])
-    return [np.eye(len(shifts), dtype=complex) - allowed @ np.linalg.pinv(allowed)]
+    return [np.asarray(np.eye(len(shifts)) - allowed @ np.linalg.pinv(allowed), dtype=complex)]
 
 
 def _unreached(shifts: Floats) -> list[Complexes]:
