@@ -2,11 +2,14 @@
 
     python scripts/calibrate_presets.py [cu-mnt] [cof-5] [nv]
 
-Each family of noise is fitted together with the line, the spread of drive and the window. The rule
-of choice is the least score: Σ(ln(ours/paper)/5 %)² + 2·parameters, which is Akaike's criterion,
-worked out on spins that the fit has not seen. The script writes every family's result to
-reproduction/model_fits.json, and prints the values for the preset. `phasecycle reproduce` then
-predicts the two-step curves. For nv, only the strength of the noise is fitted, to the Hahn T2.
+The rule of choice is the least score: Σ(ln(ours/paper)/5 %)² + 2·parameters, which is Akaike's
+criterion. Each family of noise is first fitted with a usual line, spread of drive and window. The
+best three are then fitted together with those, and the best of all again with a coupled nucleus.
+These finalists are scored on spins that the fit has not seen.
+
+The script writes every family's result to reproduction/model_fits.json, and prints the values for
+the preset. `phasecycle reproduce` then predicts the two-step curves. For nv, only the strength of
+the noise is fitted, to the Hahn T2.
 
 A full simulation takes seconds, so each step is planned on the direct pathway's filter functions,
 corrected by the last simulation. All simulations of a fit share their random numbers.
@@ -15,26 +18,25 @@ corrected by the last simulation. All simulations of a fit share their random nu
 import json
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import textwrap
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import tomli_w
 from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq, curve_fit, least_squares, minimize_scalar
 
 import phasecycle as pc
-from phasecycle.reproduction import bench, paper
+from phasecycle.reproduction import bench, diamond, model_fits, paper
 from phasecycle.sequences import make_sequence
 from phasecycle.simulation.survey import survey
 from phasecycle.spectroscopy.noise.filters import WHITE_RATE, Bins
 
-RECORD = Path(paper.__file__).with_name("model_fits.json")
 SCATTER = 0.05
-STEPS, POINTS, FINE_POINTS = 5, 10, 46
+FINALISTS, POINTS, FINE_POINTS = 3, 10, 46
 FREQUENCIES = np.append(0.0, np.geomspace(5e3, 2e7, 48)).round(-1)
 F = np.maximum(FREQUENCIES, FREQUENCIES[1])
 
@@ -117,10 +119,11 @@ class Target:
     cycle: str
     pulses: int
     t2: float
+    sweep: bench.Sweep
 
     def times(self, points: int) -> np.ndarray:
-        start = paper.SHORTEST_DELAY_S / make_sequence(self.kind, self.pulses).positions[0]
-        return start + np.linspace(0, paper.SPAN * self.t2, points)
+        start = self.sweep.shortest_delay / make_sequence(self.kind, self.pulses).positions[0]
+        return start + np.linspace(0, self.sweep.span * self.t2, points)
 
     def misfit(self, signal: np.ndarray) -> float:
         """ln(ours/paper), by the paper's fits: stretched for Hahn, and else mono-exponential."""
@@ -176,11 +179,12 @@ class Model:
     preset: str
     family: str
     nucleus: tuple[float, float] | None = None
+    sweep: bench.Sweep = field(default_factory=bench.Sweep)
 
     @property
     def targets(self) -> list[Target]:
         curves = paper.fitted_curves(self.preset).items()
-        return [Target(*key, m, t2) for key, curve in curves for m, t2 in curve.items()]
+        return [Target(*key, m, t2, self.sweep) for key, curve in curves for m, t2 in curve.items()]
 
     @property
     def terms(self) -> list[Term]:
@@ -246,35 +250,42 @@ class Model:
         )
 
 
-def fit(model: Model, start: np.ndarray | None = None, steps: int = STEPS) -> np.ndarray:
-    """The logarithms of the parameters, by space mapping within a trust region."""
+def fit(
+    model: Model, start: np.ndarray | None, *, steps: int, instrument: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithms of the parameters, and the misfits, by space mapping in a trust region.
+
+    The line, the drive and the window are held, unless ``instrument`` is set.
+    """
     least, guess, most = np.log(list(model.bounds.values())).T
-    settings = 1 + len(INSTRUMENT)
+    settings = np.arange(len(guess)) <= len(INSTRUMENT)
+    moving = ~settings | instrument
+    slopes = np.zeros((len(model.targets), len(guess)))  # of what the cycle adds to the misfits
 
     def weighted(x: np.ndarray, misfits: np.ndarray) -> np.ndarray:
         # The weak pull towards the first guess only settles what the data leave open.
         return np.append(misfits / SCATTER, 2 * (x - guess) / (most - least))
 
-    def plan(x: np.ndarray, added: Any, slopes: np.ndarray, reach: float) -> np.ndarray:
-        box = np.maximum(least, x - reach), np.minimum(most, x + reach)
-        planned = least_squares(
-            lambda y: weighted(y, model.direct(y) + added + slopes @ (y - x)),
-            x,
-            bounds=box,
-            ftol=1e-3,
-            diff_step=1e-4,
-        )
-        return planned.x
+    def plan(x: np.ndarray, added: Any, reach: float) -> np.ndarray:
+        spread = np.eye(len(x))[:, moving]
 
-    slopes = np.zeros((len(model.targets), len(guess)))  # of what the cycle adds to the misfits
-    x = plan(guess, 0.0, slopes, 10.0) if start is None else start
-    here = model.misfits(model.decays(x))
-    for k in range(settings if start is None else 0):
+        def expected(step: np.ndarray) -> np.ndarray:
+            y = x + spread @ (step - 1)
+            return weighted(y, model.direct(y) + added + slopes @ (y - x))
+
+        # Steps are counted from 1, because SciPy scales its differences by the value.
+        box = (1 + np.clip(end - x, -reach, reach)[moving] for end in (least - 0.01, most + 0.01))
+        first = np.ones(moving.sum())
+        found = least_squares(expected, first, bounds=tuple(box), ftol=3e-3, diff_step=1e-4)
+        return np.clip(x + spread @ (found.x - 1), least, most)
+
+    x = plan(guess, 0.0, 10.0) if start is None else start
+    here, reach = model.misfits(model.decays(x)), 0.6
+    for k in np.flatnonzero(settings & moving):
         slopes[:, k] = (here - model.misfits(model.decays(x - 0.4 * np.eye(len(x))[k]))) / 0.4
-    reach = 0.6
     for _ in range(steps):
         added = here - model.direct(x)
-        trial = plan(x, added, slopes, reach)
+        trial = plan(x, added, reach)
         if np.abs(step := trial - x).max() < 0.02:
             break
         there = model.misfits(model.decays(trial))
@@ -284,11 +295,10 @@ def fit(model: Model, start: np.ndarray | None = None, steps: int = STEPS) -> np
             x, here = trial, there
         else:
             reach = np.abs(step).max() / 2
-    return x
+    return x, here
 
 
-def judge(name: str, model: Model, x: np.ndarray) -> dict[str, Any]:
-    misfits = model.misfits(model.decays(x, seed=2, effort=2))
+def scored(name: str, model: Model, x: np.ndarray, misfits: np.ndarray) -> dict[str, Any]:
     values = model.values(x) | ({"perpendicular_hz": model.nucleus[1]} if model.nucleus else {})
     record = {
         "family": name,
@@ -300,33 +310,82 @@ def judge(name: str, model: Model, x: np.ndarray) -> dict[str, Any]:
     return record
 
 
+def store(name: str, preset: str, records: list[dict[str, Any]]) -> None:
+    """Replace one preset's entries in a file of the package, with a line for each."""
+    path = Path(model_fits.__file__).with_name(name)
+    stored = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    parts = (
+        f'"{key}": [\n' + ",\n".join(map(json.dumps, entries)) + "\n]"
+        for key, entries in (stored | {preset: records}).items()
+    )
+    path.write_text("{" + ",\n".join(parts) + "}\n", encoding="utf-8")
+
+
 def calibrate(preset: str) -> None:
-    fits = {name: (model := Model(preset, name), fit(model)) for name in FAMILIES}
-    records = [judge(name, *found) for name, found in fits.items()]
-    plain, x = fits[min(records, key=lambda record: record["score"])["family"]]
-    decays = plain.decays(x)
+    fits, records = {}, {}
+
+    def finish(name: str, model: Model, start: np.ndarray, **settings: Any) -> None:
+        fits[name] = x = fit(model, start, **settings)[0]
+        misfits = model.misfits(model.decays(x, seed=2, effort=2))
+        records[name] = scored(name, model, x, misfits) | {"finalist": True}
+
+    def ranked() -> list[dict[str, Any]]:
+        return sorted(records.values(), key=lambda each: ("finalist" not in each, each["score"]))
+
+    for name in FAMILIES:
+        fits[name], misfits = fit(Model(preset, name), None, steps=2)
+        records[name] = scored(name, Model(preset, name), fits[name], misfits)
+    for name in [record["family"] for record in ranked()[:FINALISTS]]:
+        finish(name, Model(preset, name), fits[name], steps=5, instrument=True)
+
+    plain = Model(preset, ranked()[0]["family"])
+    decays = plain.decays(fits[plain.family])
     for isotope, larmor in NUCLEI[preset].items():
         tried = (replace(plain, nucleus=(larmor, share * larmor)) for share in COUPLINGS)
         model = min(tried, key=lambda each: np.sum(each.misfits(decays) ** 2))
-        name = f"{plain.family} + {isotope} nucleus"
-        fits[name] = model, fit(model, x, steps=2)
-        records.append(judge(name, *fits[name]))
-    records.sort(key=lambda record: record["score"])
-    stored = json.loads(RECORD.read_text(encoding="utf-8")) if RECORD.exists() else {}
-    RECORD.write_text(json.dumps(stored | {preset: records}, indent=1) + "\n", encoding="utf-8")
-    tables = fits[records[0]["family"]][0].tables(records[0]["parameters"])
-    settings = pc.load_preset(preset).replace(**tables).settings
-    print(f"{preset}, in SI units:\n{tomli_w.dumps({name: settings[name] for name in tables})}")
+        finish(f"{plain.family} + {isotope} nucleus", model, fits[plain.family], steps=2)
+    store(model_fits.FAMILIES, preset, ranked())
+    print(preset_lines(preset))
+
+
+def preset_lines(preset: str) -> str:
+    """The end of the preset's file, for the family that was chosen."""
+    chosen = model_fits.stored(model_fits.FAMILIES, preset)[0]
+    if chosen["family"] not in FAMILIES:
+        raise SystemExit(f"{chosen['family']} won. Add its nucleus to the preset by hand.")
+    values = chosen["parameters"]
+    sample = Model(preset, chosen["family"]).tables(values)["sample"]
+
+    def listed(items: Iterable[str]) -> str:
+        lines = textwrap.wrap(", ".join(items), 96, initial_indent="  ", subsequent_indent="  ")
+        return "\n".join(["[", *lines, "]"]).replace("_", " ")
+
+    return f"""\
+# From here on all is fitted, not measured, by scripts/calibrate_presets.py. The noise is
+# "{chosen["family"]}", and t2 is its white floor.
+t2 = "{sample["t2"] * 1e6:.5g} us"
+offset = {{ gaussian_fwhm = "{values["line_fwhm_hz"] / 1e6:g} MHz" }}
+
+[sample.noise]
+frequencies = {listed(f'"{f / 1e3:g}_kHz"' for f in sample["noise"]["frequencies"])}
+density = {listed(f"{density:.0f}" for density in sample["noise"]["density"])}
+
+[errors]
+flip = {{ sigma = {values["flip_sigma"]:g} }}
+
+[instrument]
+window = "{values["window_s"] * 1e9:g} ns"
+"""
 
 
 def calibrate_nv() -> None:
-    base = pc.load_preset("nv")
+    base, hahn = pc.load_preset("nv"), paper.NV_HAHN_T2_S
 
     def misfit(rms: float) -> float:
         trial = base.replace(sample={"noise": base.settings["sample"]["noise"] | {"rms": rms}})
-        return bench.t2_against_pulses(trial, {"two-step": [1]})["two-step"][1] - paper.NV_HAHN_T2_S
+        return diamond.SWEEP.t2_curve(trial, "two-step", [1], hahn)[1] - hahn
 
-    print(f"nv: rms = {brentq(misfit, 2e4, 2e5, xtol=200):.3g} Hz")
+    print(f"nv: rms = {brentq(misfit, 4e4, 9e4, xtol=200):.3g} Hz")
 
 
 if __name__ == "__main__":
