@@ -56,7 +56,7 @@ def clean_decays(noise: dict) -> list[tuple[np.ndarray, np.ndarray]]:
     return decays
 
 
-def main(trials: int = 30, noise: float = 0.005) -> None:
+def main(trials: int = 20, noise: float = 0.005) -> None:
     kinds, pulses = map(list, zip(*SEQUENCES, strict=True))
     print(f"{trials} trials with receiver noise of {noise:g}")
     for truth, settings, shape in CASES:

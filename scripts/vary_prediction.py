@@ -20,6 +20,7 @@ CHANGES = {
     "sweep of 2·T2": (Sweep(span=2.0), None),
     "sweep of 4·T2": (Sweep(span=4.0), None),
     "first delay of 250 ns": (Sweep(shortest_delay=250e-9), None),
+    "window of 16 ns": (Sweep(), 16e-9),
     "window of 32 ns": (Sweep(), 32e-9),
     "window of 128 ns": (Sweep(), 128e-9),
 }

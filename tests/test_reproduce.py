@@ -1,9 +1,45 @@
 import json
+import pickle
 
 import pytest
 from browser import render
 
-from phasecycle.reproduction import claims
+import phasecycle as pc
+from phasecycle.reproduction import bench, claims, model_fits, paper
+from phasecycle.reproduction.results import Reproduction
+
+
+@pytest.mark.parametrize("preset", ["cu-mnt", "cof-5"])
+def test_a_preset_is_the_chosen_model_which_saw_no_two_step_train(preset):
+    assert ("cpmg", "two-step") not in paper.fitted_curves(preset)
+    finalists = [
+        each for each in model_fits.stored(model_fits.FAMILIES, preset) if "finalist" in each
+    ]
+    chosen, loaded = min(finalists, key=lambda each: each["score"]), pc.load_preset(preset)
+    assert chosen["family"] in model_fits.choice(preset)
+    written = loaded.sample.offset.gaussian_fwhm, loaded.errors.flip.sigma, loaded.instrument.window
+    fitted = [chosen["parameters"][key] for key in ("line_fwhm_hz", "flip_sigma", "window_s")]
+    assert written == pytest.approx(fitted)
+
+
+@pytest.mark.parametrize("guess", [1e-6, 300e-6])
+def test_a_sweep_finds_its_own_t2_from_a_poor_guess(guess):
+    tables = {"sequence": {"kind": "cpmg", "pulses": 1}, "sweep": {"tau": 1e-6}}
+    base = pc.load_experiment(tables | {"sample": {"t2": 20e-6}})
+    assert bench.Sweep().t2_curve(base, "cogwheel", [4], guess) == pytest.approx({4: 20e-6}, 0.01)
+
+
+def test_the_result_counts_fitted_claims_apart():
+    listed = (
+        claims.modelled("predicted", 1.0, 1.05),
+        claims.modelled("fitted", 1.0, 1.05, claims.FITTED),
+        claims.modelled("fitted badly", 1.0, 2.0, claims.FITTED),
+        claims.equal("in words", "a", "a"),
+    )
+    result = pickle.loads(pickle.dumps(Reproduction(claims=listed, files=())))
+    assert "assumptions: 1. Fitted, not predicted: 1. Differs: 1." in str(result)
+    assert result.to_dataframe()["ours"].tolist() == [1.05, 1.05, 2.0, "a"]
+    assert [bar.get_width() for bar in result.plot().axes[0].patches] == [1, 1, 1, 1]
 
 
 @pytest.mark.slow
@@ -29,11 +65,11 @@ def test_the_paper_is_reproduced(cli, tmp_path, samples):
         assert (found[name]["ours"], found[name]["status"]) == (pytest.approx(value, 3e-3), status)
     assert {found[name]["status"] for name in found if name.startswith("Table S")} == {claims.EXACT}
     assert found["Transmon CP two-step fidelity: m of its zeros"]["ours"] == "28, 84"
-    assert all("Not a prediction" in found[name]["note"] for name in found if "Fig. 1D" in name)
-    # The presets' fitted noise must still fit what it was fitted to.
-    calibrated = [claim for claim in found.values() if claims.CALIBRATED in claim["note"]]
-    assert len(calibrated) == 5
-    assert {claim["status"] for claim in calibrated} == {claims.SIMULATED}
+    # What was fitted, or only returns an input, never counts as a simulated agreement.
+    for name in ("NV Hahn T2", "Cu Hahn T2", "Cu UDD Hadamard exponent", "COF-5 Hadamard exponent"):
+        assert found[f"{name}, modelled"]["status"] == claims.FITTED
+    for name in ("Ion mean P(0) over the rows", "Fig. 1D: ratio of the two decay times, at least"):
+        assert found[name]["status"] == claims.INPUT
 
     text, images = render(tmp_path / "index.html")
     assert images == len(list(tmp_path.glob("*.png"))) == 9

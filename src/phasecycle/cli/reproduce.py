@@ -14,14 +14,12 @@ def command(
     json: console.Json = False,
 ) -> None:
     """Check the results of Ni et al., arXiv:2511.12227, claim by claim."""
+    from phasecycle.report.reproduction import claims_text
     from phasecycle.reproduction.run import reproduce
 
+    outputs = console.Outputs(others=[out / "index.html"], force=force)
     with console.progress("reproduce") as progress:
         result = reproduce(out, overwrite=force, progress=progress)
-    if json:
-        console.say_json(result.to_dict())
-    else:
-        for name, paper, ours, status in (claim.cells() for claim in result.claims):
-            console.say(f"{name}\n    paper: {paper} | ours: {ours} | {status}")
-        console.say(f"\n{result.summary}")
-    console.wrote(result.files[0])
+    outputs.deliver(
+        result, json=json, text=lambda r: claims_text((c.cells() for c in r.claims), r.summary)
+    )

@@ -1,11 +1,14 @@
 """The paper's two kinds of measurement, on the built-in instrument, and how they are drawn."""
 
+import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
+from scipy.interpolate import PchipInterpolator
 
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour
@@ -14,46 +17,76 @@ from phasecycle.reproduction.paper import Curve
 CYCLES = ("two-step", "hadamard", "hadamard-tuned", "cogwheel")
 # Realisations of the noise, few enough to be quick. A fitted T2 is then good to a few percent.
 SPINS = 4096
-_POINTS = 8
+_MOST_SPINS, _SIGNAL_OVER_ERROR = 8 * SPINS, 20
 
 
 def variant(base: pc.Experiment, pulses: int, cycle: str, **sweep: Any) -> pc.Experiment:
     """``base`` with another length, cycle and sweep."""
-    sample = {"spins": SPINS} if base.sample.noise else {}
+    sample = {"spins": base.sample.spins or SPINS} if base.sample.noise else {}
     return base.replace(
         sequence={"pulses": pulses}, cycle={"kind": cycle}, sweep=sweep, sample=sample
     )
 
 
-def fitted_t2(experiment: pc.Experiment) -> float:
-    """T of A·exp(−t/T) through the simulated signal."""
-    run = pc.simulate(experiment)
-    return pc.fit_decay(run.time_s, run.signal.real, offset=False).time_constant_s
+@dataclass(frozen=True)
+class Sweep:
+    """How T2 is measured at a fixed m. The paper does not say, so these are assumptions.
 
+    Attributes:
+        shortest_delay: The sweep starts where the first π pulse comes this long after the
+            excitation. The default is the least that the paper used on its EPR spectrometer.
+        span: It goes on for this many times T2.
+    """
 
-def suitable_sweep(base: pc.Experiment, pulses: int) -> list[str]:
-    """Total times that span 2.5 times the direct pathway's T2, found without the paper's value."""
-    touching = variant(base, pulses, "none", total_time="1 s").sequence.shortest_time()
+    shortest_delay: float = 150e-9
+    span: float = 3.0
 
-    def sweep(t2: float) -> list[str]:
-        # Pulses that nearly touch distort the echo. Start clear of that, if the decay allows.
-        clear = min(3 * touching, 0.7 * t2)
-        times = max(1.05 * touching, clear, 0.15 * t2) + np.linspace(0, 2.5 * t2, _POINTS)
-        return [f"{time:.6g} s" for time in times]
+    def decay(self, base: pc.Experiment, pulses: int, cycle: str, t2: float) -> PchipInterpolator:
+        """The simulated signal against time, over the sweep that suits ``t2``."""
+        time = self._start(base, pulses) + np.linspace(0, self.span * t2, 12)
+        signal = pc.simulate(variant(base, pulses, cycle, total_time=time)).signal.real
+        return PchipInterpolator(time, signal)
 
-    t2 = max(base.times_s) / 2.5
-    for _ in range(3):
-        t2 = fitted_t2(variant(base, pulses, "cogwheel", total_time=sweep(t2)))
-    return sweep(t2)
+    def _start(self, base: pc.Experiment, pulses: int) -> float:
+        first = variant(base, pulses, "none", total_time=1.0).sequence.positions[0]
+        return self.shortest_delay / first
 
+    def _resolved(self, base: pc.Experiment, pulses: int, cycle: str) -> pc.Experiment | None:
+        """``base`` with enough spins to show the first signal; None if too many are needed."""
+        run = pc.simulate(variant(base, pulses, cycle, total_time=self._start(base, pulses)))
+        needed = run.spins[0] * (_SIGNAL_OVER_ERROR * run.error[0] / abs(run.signal[0].real)) ** 2
+        if needed > _MOST_SPINS:
+            return None
+        return base.replace(sample={"spins": math.ceil(needed)}) if needed > SPINS else base
 
-def t2_against_pulses(base: pc.Experiment, plan: Mapping[str, Iterable[int]]) -> dict[str, Curve]:
-    """Fix m and sweep the time, for each cycle at each of its m. All cycles share a sweep."""
-    sweeps = {m: suitable_sweep(base, m) for m in set().union(*plan.values())}
-    return {
-        cycle: {m: fitted_t2(variant(base, m, cycle, total_time=sweeps[m])) for m in pulses}
-        for cycle, pulses in plan.items()
-    }
+    def fitted_t2(self, decay: PchipInterpolator, t2: float, model: str = "mono") -> float:
+        """The time constant of a fit with no constant, over the sweep that suits ``t2``."""
+        time = decay.x[0] + np.linspace(0, self.span * t2, 46)
+        return pc.fit_decay(time, decay(time), model=model, offset=False).time_constant_s
+
+    def t2_curve(
+        self, base: pc.Experiment, cycle: str, pulses: Iterable[int], guess: float = 0.0
+    ) -> Curve:
+        """T2 against m, each from a sweep that spans that T2 itself, as an experimenter's would.
+
+        The curve ends before the first m whose signal is lost in the scatter of the spins.
+        """
+        curve, t2 = {}, guess or max(base.times_s) / self.span
+        for m in pulses:
+            if (played := self._resolved(base, m, cycle)) is None:
+                break
+            for _ in range(6):
+                reach = 1.6 * t2
+                decay = self.decay(played, m, cycle, reach)
+                for _ in range(12):
+                    before, t2 = t2, self.fitted_t2(decay, min(t2, reach))
+                    if abs(t2 / before - 1) < 0.005 or t2 > reach:
+                        break
+                    t2 = math.sqrt(before * t2)
+                if reach / 2.5 < (t2 := min(t2, 2 * reach)) <= reach:
+                    break
+            curve[m] = t2
+        return curve
 
 
 def echo_against_pulses(
@@ -109,12 +142,14 @@ def logarithmic(axes: Axes, *, both: bool = False) -> None:
 def assumptions(base: pc.Experiment) -> str:
     """The settings of a preset that the paper does not give."""
     settings = base.settings
+    noise = settings["sample"].get("noise", {})
     values = {
         "π pulse": settings["sequence"].get("pi_length", "instantaneous"),
         "line": settings["sample"].get("offset", "on resonance"),
         "flip error": settings["errors"]["flip"],
         "T1": settings["sample"]["t1"],
-        "noise": settings["sample"].get("noise", "none"),
+        "window": settings.get("instrument", {}).get("window") or "none",
+        "noise": "tabulated" if "density" in noise else noise or "none",
     }
     return "Model: " + "; ".join(f"{name} {_words(value)}" for name, value in values.items()) + "."
 

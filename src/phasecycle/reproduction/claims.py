@@ -6,13 +6,17 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from phasecycle.report.page import Block
+
 EXACT = "computed exactly"
 REFITTED = "refitted from the paper's tables"
 SIMULATED = "simulated with stated assumptions"
+FITTED = "fitted, not predicted"
+INPUT = "an input returned, not predicted"
 DIFFERS = "differs"
 NEEDS_DATA = "needs the authors' data"
+STATUSES = (EXACT, REFITTED, SIMULATED, FITTED, INPUT, DIFFERS, NEEDS_DATA)
 
-CALIBRATED = "Calibration, not a prediction: the model was fitted to this."
 # A simulated value agrees with the paper's if it is within this share of it.
 AGREEMENT = 0.1
 
@@ -104,12 +108,18 @@ def near(
 
 
 def modelled(
-    name: str, paper: float, ours: float, *, note: str, style: Callable[[float], str] = plain
+    name: str,
+    paper: float,
+    ours: float,
+    basis: str = SIMULATED,
+    *,
+    note: str = "",
+    style: Callable[[float], str] = plain,
 ) -> Claim:
     """A simulated value. All have one tolerance, so that none is chosen to suit its result."""
     holds = bool(abs(ours / paper - 1) <= AGREEMENT)
-    note = f"{note} Tolerance: {share(AGREEMENT)} of the paper's value."
-    return judged(name, paper, float(ours), SIMULATED, holds=holds, note=note, style=style)
+    note = f"{note} Tolerance: {share(AGREEMENT)} of the paper's value.".strip()
+    return judged(name, paper, float(ours), basis, holds=holds, note=note, style=style)
 
 
 def above(
@@ -137,3 +147,4 @@ class Section:
     figure: Figure
     caption: str
     claims: tuple[Claim, ...]
+    details: tuple[Block, ...] = ()

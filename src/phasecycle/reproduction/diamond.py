@@ -5,36 +5,40 @@ import numpy as np
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.reproduction import bench
-from phasecycle.reproduction.claims import CALIBRATED, SIMULATED, Section, judged, modelled
+from phasecycle.reproduction.claims import FITTED, SIMULATED, Section, judged, modelled
 from phasecycle.reproduction.paper import NV_HAHN_T2_S
 from phasecycle.units import format_time
 
 _LONGEST = 1536
 _SPINS_OF_LONGEST = 1024
+# It starts at the τ of the paper's echo trains.
+SWEEP = bench.Sweep(shortest_delay=120e-9)
 
 
 def section() -> Section:
     """T2 against m under each cycle, and CPMG-1536 beside the decay that T1 alone would give."""
     base = pc.load_preset("nv")
-    plan = dict.fromkeys(bench.CYCLES, (1, 8, 32, 64))
-    curves = bench.t2_against_pulses(base, plan)
+    direct = SWEEP.t2_curve(base, "cogwheel", (1, 8, 32, 64, _LONGEST), NV_HAHN_T2_S)
+    longest = direct.pop(_LONGEST)
+    # All cycles share the sweep of the direct pathway.
+    curves = {
+        cycle: {m: SWEEP.fitted_t2(SWEEP.decay(base, m, cycle, t), t) for m, t in direct.items()}
+        for cycle in bench.CYCLES
+    }
     figure, (short, long) = new_figure(1, 2, size=(9.6, 3.8))
     bench.draw_curves(short, curves, scale=1e6)
     bench.logarithmic(short, both=True)
     short.set(title="Fig. S6", ylabel="apparent T2 (µs)")
     short.legend(frameon=False)
 
-    sweep, t2 = bench.suitable_sweep(base, _LONGEST), {}
+    few, t2 = base.replace(sample={"spins": _SPINS_OF_LONGEST}), {}
     for cycle in ("two-step", "cogwheel"):
-        train = bench.variant(base, _LONGEST, cycle, total_time=sweep)
-        run = pc.simulate(train.replace(sample={"spins": _SPINS_OF_LONGEST}))
-        first = run.signal[0].real
-        t2[cycle] = pc.fit_decay(run.time_s, run.signal.real, offset=False).time_constant_s
+        decay = SWEEP.decay(few, _LONGEST, cycle, longest)
+        t2[cycle], first = SWEEP.fitted_t2(decay, longest), float(decay(decay.x[0]))
         label = f"{cycle}: {format_time(t2[cycle], digits=3)}, first echo {first:.2g}"
-        scaled = run.signal.real / first
-        long.plot(run.time_s * 1e3, scaled, "o-", color=cycle_colour(cycle), label=label)
+        long.plot(decay.x * 1e3, decay(decay.x) / first, "o-", c=cycle_colour(cycle), label=label)
     t1 = base.sample.t1
-    time = np.linspace(run.time_s[0], 2 * t1, 100)
+    time = np.linspace(decay.x[0], 2 * t1, 100)
     by_t1 = np.exp((time[0] - time) / t1)
     long.plot(time * 1e3, by_t1, "k:", label=f"the input T1: {format_time(t1)}")
     long.set(title=f"Fig. 2E: CPMG-{_LONGEST}", xlabel="time (ms)", ylabel="echo over the first")
@@ -62,7 +66,7 @@ def section() -> Section:
                 "NV Hahn T2, modelled",
                 NV_HAHN_T2_S,
                 curves["two-step"][1],
-                note=CALIBRATED,
+                basis=FITTED,
                 style=format_time,
             ),
             judged(

@@ -26,11 +26,6 @@ _T2_US = {
     ),
 }
 
-# The paper does not state its sweeps. Ours start with the shortest delay that it used on this
-# spectrometer, and go on for three times the T2 that they give.
-SHORTEST_DELAY_S = 150e-9
-SPAN = 3.0
-
 # T2 in seconds for each m.
 Curve = dict[int, float]
 
@@ -53,5 +48,5 @@ def fitted_curves(preset: str) -> dict[tuple[str, str], Curve]:
 
 def power_law(curve: Curve) -> tuple[float, float]:
     """The exponent γ and the prefactor of T2 ∝ m^γ."""
-    (series,) = pc.scaling({"pulses": m, "t2_s": t2} for m, t2 in curve.items()).series
+    (series,) = pc.scaling(list(curve), list(curve.values())).series
     return series.exponent, series.prefactor_s

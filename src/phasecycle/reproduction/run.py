@@ -1,10 +1,7 @@
 """Work out every section, and write the page."""
 
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from phasecycle.files import PathLike, check_target, to_json, write_text
 from phasecycle.report.figures import save_figure
@@ -18,10 +15,8 @@ from phasecycle.reproduction import (
     trains,
     uhrig,
 )
-from phasecycle.reproduction.claims import AGREEMENT, Claim, Section, share
-
-FORMAT_VERSION = 1
-COLUMNS = ("claim", "paper", "ours", "status")
+from phasecycle.reproduction.claims import AGREEMENT, Section, share
+from phasecycle.reproduction.results import Reproduction
 
 _SECTIONS: dict[str, Callable[[], Section]] = {
     "counting": counting.section,
@@ -44,35 +39,23 @@ _INTRODUCTION = (
 )
 
 
-@dataclass(frozen=True)
-class Reproduction:
-    """The paper's claims beside our values, and the files that show them; the page is first."""
-
-    claims: tuple[Claim, ...]
-    files: tuple[Path, ...]
-
-    @property
-    def summary(self) -> str:
-        """How many claims have each status."""
-        counts = Counter(claim.status for claim in self.claims).most_common()
-        return f"{len(self.claims)} claims. " + " ".join(
-            f"{status.capitalize()}: {count}." for status, count in counts
-        )
-
-    def to_dict(self) -> dict[str, Any]:
-        """The result as JSON values."""
-        return {
-            "format": "phasecycle-claims",
-            "version": FORMAT_VERSION,
-            "claims": [claim.to_dict() for claim in self.claims],
-            "files": [file.name for file in self.files],
-        }
-
-
 def reproduce(
     out: PathLike, *, overwrite: bool = False, progress: Callable[[float], None] | None = None
 ) -> Reproduction:
-    """Reproduce Ni et al., arXiv:2511.12227, as a page, its figures and its claims in ``out``."""
+    """Set the claims of Ni et al., arXiv:2511.12227, beside our values. It takes about a minute.
+
+    Args:
+        out: The folder for the page ``index.html``, its figures and ``claims.json``.
+        overwrite: Replace files that exist.
+        progress: Called with the fraction done.
+
+    Returns:
+        Each claim with the paper's value and ours, in SI units, and its status.
+
+    Examples:
+        >>> result = pc.reproduce("paper")  # doctest: +SKIP
+        >>> [claim.name for claim in result.claims if claim.status == "differs"]  # doctest: +SKIP
+    """
     names = ("index.html", "claims.json", *(f"{key}.png" for key in _SECTIONS))
     files = tuple(check_target(Path(out, name), overwrite=overwrite) for name in names)
     sections = []
@@ -80,18 +63,21 @@ def reproduce(
         sections.append(build())
         if progress:
             progress(len(sections) / len(_SECTIONS))
-    result = Reproduction(tuple(claim for part in sections for claim in part.claims), files)
+    result = Reproduction(claims=tuple(c for part in sections for c in part.claims), files=files)
 
     blocks: list[Block] = [
         Paragraph(result.summary, "verdict"),
         Paragraph(_INTRODUCTION),
         Heading("Claims"),
-        Grid((*COLUMNS, "note"), [[*claim.cells(), claim.note] for claim in result.claims]),
+        Grid(
+            ("claim", "paper", "ours", "status", "note"),
+            [[*claim.cells(), claim.note] for claim in result.claims],
+        ),
     ]
     page, record, *pictures = files
     for part, picture in zip(sections, pictures, strict=True):
         blocks += [Heading(part.title), *map(Paragraph, part.text)]
-        blocks.append(Picture(part.figure, part.caption))
+        blocks += [Picture(part.figure, part.caption), *part.details]
         save_figure(part.figure, picture, overwrite=overwrite)
         part.figure.set_layout_engine(None)  # it is laid out now, and the page draws it again
     write_text(record, to_json(result.to_dict(), indent=1) + "\n", overwrite=overwrite)

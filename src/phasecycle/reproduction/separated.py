@@ -5,12 +5,11 @@ import numpy as np
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.reproduction.bench import CYCLES
-from phasecycle.reproduction.claims import SIMULATED, Section, above, modelled
+from phasecycle.reproduction.claims import INPUT, Section, above, modelled
 from phasecycle.reproduction.paper import CU_HAHN_T2_S
 from phasecycle.units import format_time
 
 _FIRST_DELAY = 400e-9
-_INPUT = "Not a prediction: the model returns its input,"
 
 
 def _unequal(between: float, read: float, cycle: str) -> pc.Experiment:
@@ -20,8 +19,9 @@ def _unequal(between: float, read: float, cycle: str) -> pc.Experiment:
     return pc.load_preset("cu-mnt").replace(
         sequence={"kind": "custom", "pulses": 2, "positions": positions},
         cycle={"kind": cycle},
-        sweep={"total_time": f"{total!r} s"},
-        sample={"t2": f"{CU_HAHN_T2_S} s", "noise": None},
+        sweep={"total_time": total},
+        sample={"t2": CU_HAHN_T2_S, "noise": None},
+        instrument={"window": None},
     )
 
 
@@ -74,14 +74,16 @@ def section() -> Section:
                 "Fig. 1D: decay time of the direct echo",
                 7.33e-6,
                 fast,
-                note=f"{_INPUT} the paper's Hahn T2.",
+                basis=INPUT,
+                note="It is the paper's Hahn T2.",
                 style=format_time,
             ),
             modelled(
                 "Fig. 1D: decay time of the stimulated echo",
                 4.64e-3,
                 slow,
-                note=f"{_INPUT} the paper's T1. Spectral diffusion, which is not in this model, "
+                basis=INPUT,
+                note="It is the paper's T1. Spectral diffusion, which is not in this model, "
                 "would shorten it.",
                 style=format_time,
             ),
@@ -89,8 +91,8 @@ def section() -> Section:
                 "Fig. 1D: ratio of the two decay times",
                 600,
                 slow / fast,
-                SIMULATED,
-                note=f"{_INPUT} T1 over T2. It shows only which of them each echo follows.",
+                INPUT,
+                note="It is T1 over T2, and shows only which of them each echo follows.",
             ),
         ),
     )

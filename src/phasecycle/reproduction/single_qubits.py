@@ -10,7 +10,8 @@ import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.reproduction import bench
 from phasecycle.reproduction.claims import (
-    CALIBRATED,
+    FITTED,
+    INPUT,
     NEEDS_DATA,
     SIMULATED,
     Claim,
@@ -36,7 +37,7 @@ def _state(pulses: int, cycle: str, error: float) -> pc.Fidelity:
         {
             "sequence": {"kind": "cp", "pulses": pulses},
             "cycle": {"kind": cycle},
-            "sweep": {"tau": "1 us"},
+            "sweep": {"tau": 1e-6},
             "errors": {"flip": error / math.pi, "excitation_flip": 0},
         }
     )
@@ -90,7 +91,7 @@ def ion() -> Section:
         figure,
         "Points on the left: measured by Ni et al., for CP-16 and UDD-64. All else is simulated.",
         (
-            _percent("Ion CP-16 two-step fidelity", 0.583, two_step[16], 0.001, CALIBRATED),
+            _percent("Ion CP-16 two-step fidelity", 0.583, two_step[16], 0.001, FITTED),
             above(
                 "Ion CP Hadamard fidelity, m ≤ 16",
                 0.995,
@@ -99,7 +100,7 @@ def ion() -> Section:
                 note=predicted,
                 style=share,
             ),
-            _percent("Ion UDD-64 Hadamard fidelity", 0.995, hadamard[64], 0.005, predicted),
+            _percent("Ion UDD-64 Hadamard fidelity", 0.995, hadamard[64], 0.005, note=predicted),
             modelled(
                 "Ion UDD-64 two-step fidelity", 0.150, two_step[64], note=predicted, style=share
             ),
@@ -108,6 +109,7 @@ def ion() -> Section:
                 0.508,
                 populations.mean(),
                 0.01,
+                INPUT,
                 "It is one half at any ε, since the rows come in opposite pairs.",
             ),
             Claim("Figs. 4A, S8: the measured density matrices", "plotted only", None, NEEDS_DATA),
@@ -152,7 +154,7 @@ def transmon() -> Section:
                 note="The paper's zeros fit an error of π/32 rather than π/28.",
             ),
             _percent(
-                "Transmon UDD-16 two-step fidelity", 0.973, udd["two-step"][16], 0.001, CALIBRATED
+                "Transmon UDD-16 two-step fidelity", 0.973, udd["two-step"][16], 0.001, FITTED
             ),
             modelled(
                 "Transmon UDD-64 two-step fidelity",
@@ -173,5 +175,7 @@ def transmon() -> Section:
     )
 
 
-def _percent(name: str, paper: float, ours: float, within: float, note: str) -> Claim:
-    return near(name, paper, ours, SIMULATED, within=within, note=note, style=share)
+def _percent(
+    name: str, paper: float, ours: float, within: float, basis: str = SIMULATED, note: str = ""
+) -> Claim:
+    return near(name, paper, ours, basis, within=within, note=note, style=share)

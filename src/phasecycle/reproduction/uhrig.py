@@ -14,7 +14,7 @@ _TOTAL_TIME = "5 us"
 def section() -> Section:
     """Echo height for m = 2 to 10, and the transient of UDD-8."""
     base = pc.load_preset("cu-mnt").replace(
-        sequence={"kind": "udd"}, sweep={"total_time": _TOTAL_TIME}
+        sequence={"kind": "udd"}, sweep={"total_time": _TOTAL_TIME}, instrument={"window": None}
     )
     plan = dict.fromkeys((*bench.CYCLES, "complete"), range(2, 11))
     curves = bench.echo_against_pulses(base, plan, total_time=_TOTAL_TIME)
@@ -37,7 +37,7 @@ def section() -> Section:
         (
             "UDD's uneven spacing scatters the unwanted echoes around the wanted one, which "
             "distorts it. Its intervals are symmetric, so a few still fall right on it. The "
-            "model is that of Cu(mnt)2 above.",
+            "model is that of Cu(mnt)2 above, read at the echo's peak.",
         ),
         figure,
         "Simulated.",
