@@ -119,7 +119,7 @@ class Target:
     cycle: str
     pulses: int
     t2: float
-    sweep: bench.Sweep
+    sweep: bench.T2Sweep
 
     def times(self, points: int) -> np.ndarray:
         start = self.sweep.shortest_delay / make_sequence(self.kind, self.pulses).positions[0]
@@ -179,7 +179,7 @@ class Model:
     preset: str
     family: str
     nucleus: tuple[float, float] | None = None
-    sweep: bench.Sweep = field(default_factory=bench.Sweep)
+    sweep: bench.T2Sweep = field(default_factory=bench.T2Sweep)
 
     @property
     def targets(self) -> list[Target]:

@@ -13,16 +13,16 @@ from calibrate_presets import LINES, Model, fit, store
 
 import phasecycle as pc
 from phasecycle.reproduction import model_fits, paper
-from phasecycle.reproduction.bench import Sweep
+from phasecycle.reproduction.bench import T2Sweep
 
 CHANGES = {
-    "none": (Sweep(), None),
-    "sweep of 2·T2": (Sweep(span=2.0), None),
-    "sweep of 4·T2": (Sweep(span=4.0), None),
-    "first delay of 250 ns": (Sweep(shortest_delay=250e-9), None),
-    "window of 16 ns": (Sweep(), 16e-9),
-    "window of 32 ns": (Sweep(), 32e-9),
-    "window of 128 ns": (Sweep(), 128e-9),
+    "none": (T2Sweep(), None),
+    "sweep of 2·T2": (T2Sweep(span=2.0), None),
+    "sweep of 4·T2": (T2Sweep(span=4.0), None),
+    "first delay of 250 ns": (T2Sweep(shortest_delay=250e-9), None),
+    "window of 16 ns": (T2Sweep(), 16e-9),
+    "window of 32 ns": (T2Sweep(), 32e-9),
+    "window of 128 ns": (T2Sweep(), 128e-9),
 }
 
 

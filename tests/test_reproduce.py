@@ -1,8 +1,8 @@
 import json
-import pickle
 
 import pytest
 from browser import render
+from test_results import assert_keeps_the_promise
 
 import phasecycle as pc
 from phasecycle.reproduction import bench, claims, model_fits, paper
@@ -26,17 +26,18 @@ def test_a_preset_is_the_chosen_model_which_saw_no_two_step_train(preset):
 def test_a_sweep_finds_its_own_t2_from_a_poor_guess(guess):
     tables = {"sequence": {"kind": "cpmg", "pulses": 1}, "sweep": {"tau": 1e-6}}
     base = pc.load_experiment(tables | {"sample": {"t2": 20e-6}})
-    assert bench.Sweep().t2_curve(base, "cogwheel", [4], guess) == pytest.approx({4: 20e-6}, 0.01)
+    assert bench.T2Sweep().t2_curve(base, "cogwheel", [4], guess) == pytest.approx({4: 20e-6}, 0.01)
 
 
-def test_the_result_counts_fitted_claims_apart():
+def test_the_result_counts_fitted_claims_apart(tmp_path):
     listed = (
         claims.modelled("predicted", 1.0, 1.05),
         claims.modelled("fitted", 1.0, 1.05, claims.FITTED),
         claims.modelled("fitted badly", 1.0, 2.0, claims.FITTED),
         claims.equal("in words", "a", "a"),
     )
-    result = pickle.loads(pickle.dumps(Reproduction(claims=listed, files=())))
+    result = Reproduction(claims=listed, files=())
+    assert_keeps_the_promise(result, tmp_path)
     assert "assumptions: 1. Fitted, not predicted: 1. Differs: 1." in str(result)
     assert result.to_dataframe()["ours"].tolist() == [1.05, 1.05, 2.0, "a"]
     assert [bar.get_width() for bar in result.plot().axes[0].patches] == [1, 1, 1, 1]

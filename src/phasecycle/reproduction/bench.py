@@ -29,7 +29,7 @@ def variant(base: pc.Experiment, pulses: int, cycle: str, **sweep: Any) -> pc.Ex
 
 
 @dataclass(frozen=True)
-class Sweep:
+class T2Sweep:
     """How T2 is measured at a fixed m. The paper does not say, so these are assumptions.
 
     Attributes:

@@ -139,7 +139,7 @@ def above(
 
 
 @dataclass(frozen=True)
-class Section:
+class PaperSection:
     """One result of the paper: what we did, the figure, and the claims it bears on."""
 
     title: str

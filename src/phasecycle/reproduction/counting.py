@@ -7,12 +7,21 @@ import numpy as np
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.reproduction import bench
-from phasecycle.reproduction.claims import EXACT, Claim, Section, above, equal, judged, near, share
+from phasecycle.reproduction.claims import (
+    EXACT,
+    Claim,
+    PaperSection,
+    above,
+    equal,
+    judged,
+    near,
+    share,
+)
 
 _SIZES = (8, 16, 32, 64, 128, 256, 512)
 
 
-def section() -> Section:
+def section() -> PaperSection:
     """Pathways, tables and the share of pulse sets that each stage cancels."""
     figure, (rows, ratios) = new_figure(1, 2, size=(9.6, 3.8))
     lengths = {
@@ -33,7 +42,7 @@ def section() -> Section:
     bench.logarithmic(ratios, both=True)
     ratios.set(xlabel="inversion pulses m", ylabel="pulse sets not cancelled (%)")
     ratios.legend(frameon=False)
-    return Section(
+    return PaperSection(
         "Pathways, rows and the HPO ratio (Tables S1 to S4, Fig. S2)",
         (
             "These follow from the definitions, with no assumption. Hadamard-tuned has as many "

@@ -11,7 +11,7 @@ from phasecycle.reproduction.claims import (
     REFITTED,
     SIMULATED,
     Claim,
-    Section,
+    PaperSection,
     above,
     judged,
     modelled,
@@ -25,7 +25,7 @@ from phasecycle.units import format_time
 # The tolerances of the two-step prediction were set before it was made.
 _FITTED_EXPONENT, _PREDICTED_EXPONENT, _PREDICTED_T2 = 0.05, 0.08, 0.35
 _PREDICTED = "Predicted by a model that was fitted and chosen without the two-step curve."
-_SWEEP = bench.Sweep()
+_SWEEP = bench.T2Sweep()
 
 
 def _under(base: pc.Experiment, kind: str) -> pc.Experiment:
@@ -108,7 +108,7 @@ def _of_direct(curves: dict[str, Curve]) -> str:
     )
 
 
-def copper() -> Section:
+def copper() -> PaperSection:
     """Cu(mnt)2 under CPMG and UDD."""
     base = pc.load_preset("cu-mnt")
     paper = {cycle: measured("cu-mnt", "cpmg", cycle) for cycle in ("two-step", "hadamard")}
@@ -122,7 +122,7 @@ def copper() -> Section:
     figure, (left, right) = new_figure(1, 2, size=(9.6, 4.2), share_y=True)
     _draw(left, "Fig. 2C: CPMG", cpmg, paper)
     _draw(right, "Fig. 3C: UDD", udd, {"hadamard": paper_udd})
-    return Section(
+    return PaperSection(
         "T2 against m for Cu(mnt)2 (Figs. 2C, 3C, 3D, Table S5)",
         (
             "The exponents are first refitted from Table S5. Then the noise, the line, the spread "
@@ -203,7 +203,7 @@ def _refits(hadamard: Curve, two_step: Curve, udd: Curve) -> list[Claim]:
     ]
 
 
-def framework() -> Section:
+def framework() -> PaperSection:
     """COF-5 under CPMG."""
     base = pc.load_preset("cof-5")
     cycles = ("two-step", "hadamard", "complete")
@@ -216,7 +216,7 @@ def framework() -> Section:
     }
     figure, (axes,) = new_figure()
     _draw(axes, "Figs. S4E, S4F: COF-5", ours, paper)
-    return Section(
+    return PaperSection(
         "T2 against m for COF-5 (Fig. S4, Table S6)",
         (
             "The noise, the line, the spread of drive and the window are fitted to the six values "

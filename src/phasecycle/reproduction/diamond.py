@@ -5,17 +5,17 @@ import numpy as np
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.reproduction import bench
-from phasecycle.reproduction.claims import FITTED, SIMULATED, Section, judged, modelled
+from phasecycle.reproduction.claims import FITTED, SIMULATED, PaperSection, judged, modelled
 from phasecycle.reproduction.paper import NV_HAHN_T2_S
 from phasecycle.units import format_time
 
 _LONGEST = 1536
 _SPINS_OF_LONGEST = 1024
 # It starts at the τ of the paper's echo trains.
-SWEEP = bench.Sweep(shortest_delay=120e-9)
+SWEEP = bench.T2Sweep(shortest_delay=120e-9)
 
 
-def section() -> Section:
+def section() -> PaperSection:
     """T2 against m under each cycle, and CPMG-1536 beside the decay that T1 alone would give."""
     base = pc.load_preset("nv")
     direct = SWEEP.t2_curve(base, "cogwheel", (1, 8, 32, 64, _LONGEST), NV_HAHN_T2_S)
@@ -45,7 +45,7 @@ def section() -> Section:
     long.legend(frameon=False, fontsize=8)
 
     ratios = [curves["two-step"][m] / curves["hadamard"][m] for m in (32, 64)]
-    return Section(
+    return PaperSection(
         "NV centres against T1 (Figs. 2E, S6)",
         (
             "The noise strength is fitted to the Hahn T2. Its correlation time is assumed, and "

@@ -15,10 +15,10 @@ from phasecycle.reproduction import (
     trains,
     uhrig,
 )
-from phasecycle.reproduction.claims import AGREEMENT, Section, share
+from phasecycle.reproduction.claims import AGREEMENT, PaperSection, share
 from phasecycle.reproduction.results import Reproduction
 
-_SECTIONS: dict[str, Callable[[], Section]] = {
+_SECTIONS: dict[str, Callable[[], PaperSection]] = {
     "counting": counting.section,
     "separated": separated.section,
     "trains": trains.section,
@@ -53,8 +53,15 @@ def reproduce(
         Each claim with the paper's value and ours, in SI units, and its status.
 
     Examples:
-        >>> result = pc.reproduce("paper")  # doctest: +SKIP
-        >>> [claim.name for claim in result.claims if claim.status == "differs"]  # doctest: +SKIP
+        ``pc.reproduce("paper").summary`` counts the claims by status. A folder that holds a page
+        already is refused before any work starts:
+
+        >>> open("index.html", "w").close()
+        >>> try:
+        ...     pc.reproduce(".")
+        ... except pc.InputError as error:
+        ...     print(error)
+        index.html already exists. Choose another name, or replace it with overwrite=True.
     """
     names = ("index.html", "claims.json", *(f"{key}.png" for key in _SECTIONS))
     files = tuple(check_target(Path(out, name), overwrite=overwrite) for name in names)

@@ -5,7 +5,7 @@ import numpy as np
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.reproduction.bench import CYCLES
-from phasecycle.reproduction.claims import INPUT, Section, above, modelled
+from phasecycle.reproduction.claims import INPUT, PaperSection, above, modelled
 from phasecycle.reproduction.paper import CU_HAHN_T2_S
 from phasecycle.units import format_time
 
@@ -29,7 +29,7 @@ def _echo(between: float, read: float, cycle: str) -> float:
     return float(pc.simulate(_unequal(between, read, cycle)).signal[0].real)
 
 
-def section() -> Section:
+def section() -> PaperSection:
     """The transient under each cycle, and the decay of each echo."""
     figure, (transient, decays) = new_figure(1, 2, size=(9.6, 3.8))
     for place, cycle in enumerate(CYCLES):
@@ -58,7 +58,7 @@ def section() -> Section:
     decays.legend(frameon=False, ncols=2, loc="upper center")
 
     fast, slow = constants
-    return Section(
+    return PaperSection(
         "The direct and the stimulated echo (Fig. 1C, D)",
         (
             "The model is the cu-mnt preset with the paper's Hahn T2 in place of its noise. The "

@@ -15,7 +15,7 @@ from phasecycle.reproduction.claims import (
     NEEDS_DATA,
     SIMULATED,
     Claim,
-    Section,
+    PaperSection,
     above,
     judged,
     modelled,
@@ -72,7 +72,7 @@ def _draw_vectors(axes: Axes, pulses: int, error: float) -> None:
     axes.set(title=f"Tomography, m = {pulses}", ylabel="mean Bloch vector")
 
 
-def ion() -> Section:
+def ion() -> PaperSection:
     """Fig. 4 and S8B."""
     error = _error_from(0.583, 16)
     curves = _fidelities(_POWERS, error) | _fidelities((2, *range(4, 65, 4)), error, "two-step")
@@ -85,7 +85,7 @@ def ion() -> Section:
     rows.set(title="Fig. 4B: Hadamard, m = 16", xlabel="row", ylabel="P(0)", ylim=(-0.04, 1.04))
     hadamard, two_step = curves["hadamard"], curves["two-step"]
     predicted = "Predicted from the two-step fidelity of CP-16."
-    return Section(
+    return PaperSection(
         "A trapped ion (Figs. 4, S8)",
         (f"{_MODEL} ε = {error:.4f} rad is fitted to one number, two-step at CP-16.",),
         figure,
@@ -117,7 +117,7 @@ def ion() -> Section:
     )
 
 
-def transmon() -> Section:
+def transmon() -> PaperSection:
     """Figs. S7 and S8A."""
     added, native = math.pi / 28, _error_from(0.973, 16)
     cp = _fidelities((*_POWERS, 128), added) | _fidelities(range(4, 129, 4), added, "two-step")
@@ -129,7 +129,7 @@ def transmon() -> Section:
     bench.legend_below(own)
     _draw_vectors(vectors, 16, added)
     predicted = "Predicted from the two-step fidelity of UDD-16."
-    return Section(
+    return PaperSection(
         "A transmon (Figs. S7, S8)",
         (
             f"{_MODEL} For CP, ε is the π/28 that the paper added on purpose, and nothing is "

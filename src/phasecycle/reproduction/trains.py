@@ -12,7 +12,7 @@ from phasecycle.reproduction.claims import (
     NEEDS_DATA,
     SIMULATED,
     Claim,
-    Section,
+    PaperSection,
     judged,
     rough_share,
 )
@@ -28,7 +28,7 @@ _SYSTEMS: dict[str, tuple[str, dict[str, Any], tuple[int, ...]]] = {
 }
 
 
-def section() -> Section:
+def section() -> PaperSection:
     """A panel and a claim for each of the four systems."""
     figure, panels = new_figure(2, 2, size=(9.6, 7))
     claims, models = [], []
@@ -48,7 +48,7 @@ def section() -> Section:
             )
     bench.legend_below(panels[0])
     heights = "Figs. 2B, 2D, S4C, S5: the measured echo heights"
-    return Section(
+    return PaperSection(
         "Echo trains (Figs. 2B, 2D, S4C, S5)",
         (
             "Each point is a train of its own, with the paper's spacing and the cycle for its m. "

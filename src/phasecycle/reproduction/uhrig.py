@@ -5,13 +5,13 @@ import numpy as np
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
 from phasecycle.reproduction import bench
-from phasecycle.reproduction.claims import AGREEMENT, SIMULATED, Section, judged, rough_share
+from phasecycle.reproduction.claims import AGREEMENT, SIMULATED, PaperSection, judged, rough_share
 from phasecycle.reproduction.trains import matches_complete
 
 _TOTAL_TIME = "5 us"
 
 
-def section() -> Section:
+def section() -> PaperSection:
     """Echo height for m = 2 to 10, and the transient of UDD-8."""
     base = pc.load_preset("cu-mnt").replace(
         sequence={"kind": "udd"}, sweep={"total_time": _TOTAL_TIME}, instrument={"window": None}
@@ -32,7 +32,7 @@ def section() -> Section:
     shapes.set(title="The echo of UDD-8", xlabel="time from the echo (ns)", ylabel="signal")
     direct = signals["cogwheel"]
     off = {name: np.linalg.norm(s - direct) / np.linalg.norm(direct) for name, s in signals.items()}
-    return Section(
+    return PaperSection(
         "UDD echoes (Fig. 3B)",
         (
             "UDD's uneven spacing scatters the unwanted echoes around the wanted one, which "

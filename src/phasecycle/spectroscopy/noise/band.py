@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from phasecycle.arrays import Floats
 from phasecycle.spectroscopy.noise.filters import Bins
-from phasecycle.spectroscopy.noise.search import Outcome
+from phasecycle.spectroscopy.noise.search import SearchResult
 from phasecycle.spectroscopy.noise.solver import Posterior, Spectrum
 
 CONFIDENCE = 0.95
@@ -21,7 +21,7 @@ _TIGHT, _LOOSE = 0.15, math.log(2.5)
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
+class FittedSpectrum:
     """A fitted spectrum at every frequency, with the covariance of its parameters.
 
     Attributes:
@@ -34,7 +34,7 @@ class Estimate:
     reach: float
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Estimate":
+    def of(cls, outcome: SearchResult) -> "FittedSpectrum":
         """What is kept of a search."""
         best = outcome.best
         reach = stdtrit(max(best.degrees_of_freedom.sum(), 1.0), (1 + CONFIDENCE) / 2)
@@ -59,7 +59,7 @@ class Estimate:
         return frequency[(frequency >= low) & (frequency <= high)]
 
 
-def constrained(estimate: Estimate, fit: Posterior) -> list[Floats]:
+def constrained(estimate: FittedSpectrum, fit: Posterior) -> list[Floats]:
     """Each unbroken run of frequencies at which the data fix the spectrum.
 
     A shape's band is narrow even where no filter passes anything, so width alone does not tell.

@@ -10,7 +10,7 @@ from phasecycle.messages import CodedWarning, option, verb
 from phasecycle.pathways.leakage import Leak, leak_of
 from phasecycle.spectroscopy.noise.decays import WHAT_TO_MEASURE, MeasuredDecay
 from phasecycle.spectroscopy.noise.results import NoiseComponent
-from phasecycle.spectroscopy.noise.search import Outcome
+from phasecycle.spectroscopy.noise.search import SearchResult
 from phasecycle.spectroscopy.noise.shapes import Smooth
 from phasecycle.spectroscopy.noise.solver import Posterior
 from phasecycle.units import format_frequency, format_percent
@@ -83,7 +83,7 @@ def _leaks(decays: Sequence[MeasuredDecay]) -> Iterator[CodedWarning]:
         )
 
 
-def check_fit(outcome: Outcome, decays: Sequence[MeasuredDecay]) -> Iterator[CodedWarning]:
+def check_fit(outcome: SearchResult, decays: Sequence[MeasuredDecay]) -> Iterator[CodedWarning]:
     """Warn if the spectrum does not explain the decays, or if another does too."""
     if worst := _misfit(outcome.best, decays):
         free = isinstance(outcome.best.spectrum.shapes[0], Smooth)

@@ -11,7 +11,7 @@ from phasecycle.arrays import Floats
 from phasecycle.errors import InputError
 from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.sequences import NOT_REFOCUSED, PulseSequence
-from phasecycle.spectroscopy.noise.band import Estimate
+from phasecycle.spectroscopy.noise.band import FittedSpectrum
 from phasecycle.units import format_percent, format_time
 
 _MOST_OUTSIDE = 0.3
@@ -47,7 +47,7 @@ class PredictedT2:
 
 
 def predict_t2(
-    estimate: Estimate, bands: Sequence[tuple[float, float]], sequence: PulseSequence
+    estimate: FittedSpectrum, bands: Sequence[tuple[float, float]], sequence: PulseSequence
 ) -> PredictedT2:
     """The 1/e time of exp(−χ) under ``sequence``."""
     if sequence.quantity != "T2" or not sequence.refocused:

@@ -16,7 +16,7 @@ from phasecycle.files import PathLike, known_suffix, to_json, write_text
 from phasecycle.messages import CodedWarning, spelled, warning_record
 from phasecycle.result import Result
 from phasecycle.sequences import PulseSequence, make_sequence
-from phasecycle.spectroscopy.noise.band import CONFIDENCE, Estimate
+from phasecycle.spectroscopy.noise.band import CONFIDENCE, FittedSpectrum
 from phasecycle.spectroscopy.noise.decays import MeasuredDecay
 from phasecycle.spectroscopy.noise.prediction import PredictedT2, predict_t2
 from phasecycle.spectroscopy.noise.sample import sample_settings
@@ -131,7 +131,7 @@ class NoiseSpectrum(Result):
     warnings: tuple[CodedWarning, ...]
     notes: tuple[str, ...]
     simulated: bool
-    _estimate: Estimate
+    _estimate: FittedSpectrum
     _experiment: Experiment | ExperimentSeries | None
 
     @property

@@ -10,7 +10,7 @@ from phasecycle.errors import InputError
 from phasecycle.experiment.loading import ExperimentLike
 from phasecycle.messages import option
 from phasecycle.sequences import make_sequence
-from phasecycle.spectroscopy.noise.band import Estimate, constrained
+from phasecycle.spectroscopy.noise.band import FittedSpectrum, constrained
 from phasecycle.spectroscopy.noise.checks import check_components, check_decays, check_fit
 from phasecycle.spectroscopy.noise.decays import WHAT_TO_MEASURE, MeasuredDecay, gather, with_signal
 from phasecycle.spectroscopy.noise.filters import Bins
@@ -79,7 +79,7 @@ def noise_spectrum(
     warnings += check_decays(kept, free=Smooth in kinds, coherence=coherence)
 
     outcome = search(_inversion(kept, amplitude=not coherence, offset=offset), kinds, progress)
-    estimate = Estimate.of(outcome)
+    estimate = FittedSpectrum.of(outcome)
     runs = constrained(estimate, outcome.best)
     if not runs:
         raise InputError(
@@ -133,7 +133,7 @@ def _inversion(decays: Sequence[MeasuredDecay], *, amplitude: bool, offset: bool
     )
 
 
-def _components(estimate: Estimate) -> Iterator[NoiseComponent]:
+def _components(estimate: FittedSpectrum) -> Iterator[NoiseComponent]:
     spectrum = estimate.spectrum
     for shape, place in spectrum.places():
         own = spectrum.parameters[place]

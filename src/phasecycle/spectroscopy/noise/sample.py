@@ -8,14 +8,16 @@ import numpy as np
 from phasecycle.arrays import Floats
 from phasecycle.errors import InputError
 from phasecycle.experiment.sample import Sample
-from phasecycle.spectroscopy.noise.band import Estimate
+from phasecycle.spectroscopy.noise.band import FittedSpectrum
 from phasecycle.spectroscopy.noise.filters import WHITE_RATE
 from phasecycle.spectroscopy.noise.shapes import Lorentzian, White
 
 _TOLERANCE = 0.01
 
 
-def sample_settings(estimate: Estimate, sample: Sample, least_density: float) -> dict[str, Any]:
+def sample_settings(
+    estimate: FittedSpectrum, sample: Sample, least_density: float
+) -> dict[str, Any]:
     """The keys that make ``sample`` dephase as the spectrum does, and no faster.
 
     The simulator adds 1/t2 to the noise. So the white floor becomes ``t2``, in place of the old

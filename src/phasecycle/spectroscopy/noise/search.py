@@ -24,7 +24,7 @@ _FIRST_NOISE = 0.03
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class SearchResult:
     """The end of a search.
 
     Attributes:
@@ -44,7 +44,7 @@ def search(
     problem: Inversion,
     kinds: tuple[type[SpectralShape], ...],
     progress: Callable[[float], None] | None = None,
-) -> Outcome:
+) -> SearchResult:
     """The most probable sum of these kinds of shape."""
     weights = 1 / (problem.errors * np.where(problem.stated, 1, _FIRST_NOISE)[problem.owner])
     empty = Posterior.at(problem, Spectrum(), weights)
@@ -122,10 +122,10 @@ def _with_roughness(fit: Posterior, roughness: float) -> Posterior:
     return settle(Posterior.at(fit.match.problem, spectrum, fit.match.weights))
 
 
-def _loosened(stiff: Posterior, known: Posterior | None = None) -> Outcome:
+def _loosened(stiff: Posterior, known: Posterior | None = None) -> SearchResult:
     """Let a free curve bend as far as the evidence asks, and average over how far that is."""
     if not any(isinstance(shape, Smooth) for shape in stiff.spectrum.shapes):
-        return Outcome(stiff, stiff.covariance)
+        return SearchResult(stiff, stiff.covariance)
     fits = [stiff]
     for roughness in _ROUGHNESSES[1:]:
         fits.append(_with_roughness(fits[-1], roughness))
@@ -138,7 +138,7 @@ def _loosened(stiff: Posterior, known: Posterior | None = None) -> Outcome:
     for share, fit in zip(softmax([fit.evidence for fit in fits]), fits, strict=True):
         apart = fit.spectrum.parameters - best.spectrum.parameters
         covariance += share * (fit.covariance + np.outer(apart, apart))
-    return Outcome(best, covariance)
+    return SearchResult(best, covariance)
 
 
 def _with_peak(base: Posterior, peak: Peak, least_score: float) -> list[Posterior]:
