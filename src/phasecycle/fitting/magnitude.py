@@ -145,7 +145,8 @@ def with_sign_restored(plain: Solution, level: float = 0.0) -> Interpretation:
     best = best_of([signed(negated).solve(1e-4) for negated in (null, null + 1)])
     crossing = int(np.sum(best.curve(problem.points) + level < 0))
     near = range(max(crossing - 1, 0), min(crossing + 2, count + 1))
-    found = {negated: signed(negated).descend(best.parameters) for negated in near}
+    shape = best.problem.shape  # which may have other parameters than at the start
+    found = {k: replace(signed(k), shape=shape).descend(best.parameters) for k in near}
     negated = min(found, key=lambda k: found[k].cost)
     best = found[negated]
     first, last = best.curve(problem.points[[0, -1]]) + level
