@@ -45,7 +45,7 @@ def tables(preset: str) -> tuple[Block, ...]:
         ours = dict(zip(paper, entry["two_step_t2_s"], strict=False))
         last = f"{format_time(ours[max(ours)], digits=2)} at m = {max(ours)}"
         gap = rough_share(largest_gap(ours, paper))
-        variations.append([entry["change"], _rms(entry), f"{power_law(ours)[0]:.2f}", last, gap])
+        variations.append([entry["change"], _rms(entry), f"{power_law(ours)[0]:z.2f}", last, gap])
     return (
         Paragraph(
             "The families, as scripts/calibrate_presets.py fitted them. The first five are the "
@@ -55,7 +55,8 @@ def tables(preset: str) -> tuple[Block, ...]:
         Paragraph(
             "The paper states neither its sweeps nor its window. For each line, "
             "scripts/vary_prediction.py changed one of them, fitted the noise again and predicted "
-            f"two-step. The paper's exponent is {power_law(paper)[0]:.2f}."
+            f"two-step. The paper's exponent is {power_law(paper)[0]:.2f}. A line that comes "
+            "closer to it than the first is no prediction, since it was not the one chosen."
         ),
         Grid(
             ["change", "rms misfit", "two-step exponent", "last T2 with signal", "largest miss"],
