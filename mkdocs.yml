@@ -1,5 +1,5 @@
 site_name: phasecycle
-site_description: A coherence time that imperfect pulses have not inflated
+site_description: A coherence time that imperfect pulses have not biased
 theme:
   name: readthedocs
   highlightjs: false
@@ -32,14 +32,25 @@ plugins:
             docstring_section_style: list
 nav:
   - Start: index.md
-  - Choosing a cycle: explanation/choosing.md
-  - Walk-throughs:
+  - Tutorials:
       - EPR: tutorials/epr.md
       - NMR: tutorials/nmr.md
       - NV centres: tutorials/nv.md
       - Qubits: tutorials/qubits.md
-  - Guide:
+  - How-to guides:
+      - What is T2?: how-to/t2.md
+      - Can I trust it?: how-to/trust.md
+      - How does it grow with m?: how-to/scaling.md
+      - What is my noise?: how-to/noise.md
+      - Is this dip real?: how-to/dip.md
+      - How do I run it?: how-to/instrument.md
+  - Explanation:
+      - Choosing a cycle: explanation/choosing.md
+      - How phase cycling works: explanation/theory.md
+      - Glossary: glossary.md
+  - Reference:
       - Experiment file and design: reference/experiment.md
+      - Calibrate: reference/calibrate.md
       - Check and pathways: reference/check.md
       - Tuned cycle: reference/tuned.md
       - Simulate: reference/simulate.md
@@ -47,13 +58,15 @@ nav:
       - Export: reference/export.md
       - Data formats: reference/formats.md
       - Analyze: reference/analyze.md
+      - Fit models: reference/models.md
       - Scaling: reference/scaling.md
+      - Noise spectrum: reference/noise-spectrum.md
+      - Sense: reference/sense.md
       - Qubits: reference/qubits.md
       - Idle windows: reference/idle-windows.md
       - Reproduce the paper: reference/reproduce.md
-  - Reference:
-      - Conventions and theory: explanation/theory.md
       - Commands: reference/commands.md
       - Python interface: reference/api.md
       - Benchmarks: reference/benchmarks.md
+      - Simulation engine: reference/engine.md
       - Architecture: reference/architecture.md
