@@ -19,7 +19,7 @@ from phasecycle.experiment.model import Experiment
 
 # Processor seconds, as estimated: for the table, for its ranges, and the most for a cycle that
 # nobody asked for.
-TABLE_S, RANGES_S, PATIENCE_S = 2.5, 1.2, 60.0
+TABLE_S, RANGES_S, PATIENCE_S = 1.8, 0.8, 60.0
 # A total error within this factor and margin of the least is a tie, which the shorter cycle wins.
 _TIE_FACTOR, _TIE_MARGIN = 1.1, 1e-4
 
@@ -56,7 +56,8 @@ class AsWritten:
 
     def run(self, share: float, progress: Progress | None) -> None:
         """Simulate the table, in this ``share`` of the usual time."""
-        self.trials.run_all(self.window, share * TABLE_S, part(progress, 0, 0.6))
+        seconds = TABLE_S if self._others else TABLE_S + RANGES_S
+        self.trials.run_all(self.window, share * seconds, part(progress, 0, 0.6))
         for trials in self._others:
             step, first = part(progress, 0.6, 0.4), 0 if self.guessed else 1
             trials.run_all(self.window, share * RANGES_S, step, first_sample=first)

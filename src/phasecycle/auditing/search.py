@@ -27,9 +27,9 @@ from phasecycle.experiment.model import Experiment
 from phasecycle.pulses import RECTANGULAR
 
 # Processor seconds, as estimated, for the first look at everything and for the rest.
-SCREEN_S, REFINE_S = 1.8, 10.0
-# The standard error that will do once half of that time is spent.
-_TARGET_WHEN_SHORT = 0.004
+SCREEN_S, REFINE_S = 1.4, 9.0
+# The standard error that will do once a third of that time is spent.
+_TARGET_WHEN_SHORT = 0.0045
 _LATEST_START_IN_T2 = 0.6
 # Scores within this factor are a tie, which more spins need not settle.
 _TIE = 1.05
@@ -140,7 +140,7 @@ class Search:
         size = len(members)
         for done, member in enumerate(members):
             member.screen(SCREEN_S / math.sqrt(size), part(progress, done / size / 3, 1 / size / 3))
-        self._refine(share * REFINE_S * math.sqrt(size), part(progress, 1 / 3, 2 / 3))
+        self._refine(share * REFINE_S * size**0.25, part(progress, 1 / 3, 2 / 3))
 
     def parts(self, setting: Setting, errors: float = 1.0) -> list[PlanPart]:
         """The setting at each m. By default a bias is taken as one standard error larger."""
@@ -171,7 +171,7 @@ class Search:
     def _refine(self, seconds: float, progress: Progress | None) -> None:
         left, exhausted = seconds, set()
         while True:
-            target = TARGET_ERROR if left > seconds / 2 else _TARGET_WHEN_SHORT
+            target = TARGET_ERROR if left > 2 * seconds / 3 else _TARGET_WHEN_SHORT
             jobs = {job: e for job, e in self._jobs(target).items() if job not in exhausted}
             if not jobs:
                 return
