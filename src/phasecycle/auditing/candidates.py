@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from phasecycle.auditing.variants import BASELINE, with_cycle
-from phasecycle.cycles.base import Cycle
+from phasecycle.cycles.base import BinaryCycle, Cycle
 from phasecycle.cycles.registry import cycle_name, fits_grid, make_cycle, on_grid
 from phasecycle.errors import InputError
 from phasecycle.experiment.model import Experiment
@@ -21,8 +21,8 @@ MAX_COMPLETE_ROWS = 4096
 _LONGER_TUNED = {"hadamard-tuned-2x": 2, "hadamard-tuned-4x": 4}
 _PULSES = ("rectangular", "levitt", "bb1", "knill")
 _PHASE_CHANNELS = 4
-# Reading every echo of every row takes this much longer than the simulator reckons.
-_SLOWER_FOR_TRAINS = 10
+# Every echo of a 0°/180° cycle is simulated row by row, and a long one cannot win along a train.
+_MOST_TRAIN_ROWS = 128
 
 
 @dataclass
@@ -54,7 +54,6 @@ def find_candidates(
     or the one in ``[cycle]``.
     """
     found = Candidates()
-    patience_s /= _SLOWER_FOR_TRAINS if experiment.every_echo else 1
     for name in dict.fromkeys([BASELINE, *map(_label, names or STANDARD)]):
         try:
             _offer(found, name, experiment, _make(name, experiment))
@@ -112,12 +111,14 @@ def _too_slow(experiment: Experiment, patience_s: float) -> str | None:
         seconds = processor_seconds(experiment)
     except InputError as error:
         return str(error)
+    cycle, named = experiment.cycle, math.isinf(patience_s)
+    remedy = f"Name it with {option('cycles')}, or in [cycle], to wait for it."
+    long_binary = isinstance(cycle, BinaryCycle) and cycle.rows > _MOST_TRAIN_ROWS
+    if experiment.every_echo and long_binary and not named:
+        return f"it is slow to simulate along a train, where it would add false decay. {remedy}"
     if seconds <= patience_s:
         return None
-    return (
-        "simulating it may take processor minutes. "
-        f"Name it with {option('cycles')}, or in [cycle], to wait for it."
-    )
+    return f"simulating it may take {math.ceil(seconds / 60)} processor minutes. {remedy}"
 
 
 def _offer(found: Candidates, name: str, experiment: Experiment, cycle: Cycle) -> None:
