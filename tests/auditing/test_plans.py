@@ -93,7 +93,7 @@ def test_every_colour_has_the_stated_decay_time(kind, t1):
     sequence = {"kind": kind, "pulses": 6}
     tables = {"sequence": sequence, "cycle": {"kind": "cogwheel"}, "sweep": {"total_time": 6e-6}}
     experiment = pc.load_experiment(tables | {"sample": {"t1": t1, "t2": 6e-6}})
-    colours = noise_colours(experiment)
+    colours = noise_colours(experiment.replace(sweep={"total_time": [1e-6, 9e-6]}))
     assert list(colours) == ["white", "intermediate", "slow"]
     for sample in colours.values():
         noise = sample.noise and sample.noise.model_dump(exclude_none=True)

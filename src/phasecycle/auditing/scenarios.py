@@ -35,7 +35,14 @@ def noise_colours(experiment: Experiment) -> dict[str, Sample]:
     rate = 1 / sample.t2 - 0.5 / sample.t1
     if rate * sample.t2 < 1e-3:
         return {"white": sample}
-    time = experiment.times_s[0] if experiment.every_echo else sample.t2
+    if experiment.every_echo:
+        time = experiment.times_s[0]
+        exponent = rate * time
+    else:
+        # A steep decay would leave nothing to fit in a sweep that starts late, as at the larger m
+        # of a series. Slow noise lengthens T2 there, so the decay is taken to reach the sweep.
+        time = max(sample.t2, 2 * min(experiment.times_s))
+        exponent = rate * sample.t2
     centres = np.array([0.0, *sequence.positions]) * time
     line = Timeline(centres, sequence.lengths, sequence.flips_deg, time)
     correlation_times = {
@@ -45,7 +52,7 @@ def noise_colours(experiment: Experiment) -> dict[str, Sample]:
     colours = {"white": sample}
     for name, correlation_time in correlation_times.items():
         unit = Noise(rms=1 / time, correlation_time=correlation_time)
-        rms = math.sqrt(rate * time / _dephasing(unit, line)[-1]) / time
+        rms = math.sqrt(exponent / _dephasing(unit, line)[-1]) / time
         noise = Noise(rms=rms, correlation_time=correlation_time)
         colours[name] = sample.model_copy(update={"t2": 2 * sample.t1, "noise": noise})
     return colours

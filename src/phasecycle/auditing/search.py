@@ -170,11 +170,9 @@ class Search:
 
     def _refine(self, seconds: float, progress: Progress | None) -> None:
         left, exhausted = seconds, set()
-        while True:
-            target = TARGET_ERROR if left > 2 * seconds / 3 else _TARGET_WHEN_SHORT
-            jobs = {job: e for job, e in self._jobs(target).items() if job not in exhausted}
-            if not jobs:
-                return
+        target = TARGET_ERROR
+        wanted = self._jobs(target)
+        while jobs := {job: each for job, each in wanted.items() if job not in exhausted}:
             # The most promising cycle and pulse come first, and there the least known figure.
             leading = [job for job in jobs if job[:2] == next(iter(jobs))[:2]]
             job = cycle, pulse, member, sample = max(leading, key=lambda j: max(jobs[j].values()))
@@ -182,7 +180,10 @@ class Search:
             step = part(progress, min(1 - left / seconds, 1.0), 0.0)
             spent = member.trials[pulse].refine(cycle, list(jobs[job]), sample, shrink, share, step)
             left -= spent
-            if not spent:
+            target = TARGET_ERROR if left > 2 * seconds / 3 else _TARGET_WHEN_SHORT
+            if spent:
+                wanted = self._jobs(target)
+            else:
                 exhausted.add(job)
 
     def _jobs(self, target: float) -> dict[tuple[str, str, MemberSearch, int], dict[float, float]]:
