@@ -12,7 +12,7 @@ _ROWS = 9
 
 def spectrum_table(result: NoiseSpectrum) -> Table:
     """The spectrum at a few of its frequencies."""
-    places = np.unique(np.linspace(0, len(result.density) - 1, _ROWS).round().astype(int))
+    places = np.unique(np.linspace(0, len(result.density) - 1, _ROWS).round().astype(int)).tolist()
     columns = result.density, result.low, result.high
     rows = [
         [format_frequency(result.frequency_hz[k], digits=3), *(f"{c[k]:.3g}" for c in columns)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,6 +18,11 @@ CYCLES = ("two-step", "hadamard", "hadamard-tuned", "cogwheel")
 # Realisations of the noise, few enough to be quick. A fitted T2 is then good to a few percent.
 SPINS = 4096
 _MOST_SPINS, _SIGNAL_OVER_ERROR = 8 * SPINS, 20
+
+
+def simulate(experiment: pc.Experiment) -> pc.Simulation:
+    """The signal of one experiment, which is never a series here."""
+    return cast(pc.Simulation, pc.simulate(experiment))
 
 
 def variant(base: pc.Experiment, pulses: int, cycle: str, **sweep: Any) -> pc.Experiment:
@@ -44,7 +49,7 @@ class T2Sweep:
     def decay(self, base: pc.Experiment, pulses: int, cycle: str, t2: float) -> PchipInterpolator:
         """The simulated signal against time, over the sweep that suits ``t2``."""
         time = self._start(base, pulses) + np.linspace(0, self.span * t2, 12)
-        signal = pc.simulate(variant(base, pulses, cycle, total_time=time)).signal.real
+        signal = simulate(variant(base, pulses, cycle, total_time=time)).signal.real
         return PchipInterpolator(time, signal)
 
     def _start(self, base: pc.Experiment, pulses: int) -> float:
@@ -53,7 +58,7 @@ class T2Sweep:
 
     def _resolved(self, base: pc.Experiment, pulses: int, cycle: str) -> pc.Experiment | None:
         """``base`` with enough spins to show the first signal; None if too many are needed."""
-        run = pc.simulate(variant(base, pulses, cycle, total_time=self._start(base, pulses)))
+        run = simulate(variant(base, pulses, cycle, total_time=self._start(base, pulses)))
         needed = run.spins[0] * (_SIGNAL_OVER_ERROR * run.error[0] / abs(run.signal[0].real)) ** 2
         if needed > _MOST_SPINS:
             return None
@@ -94,9 +99,7 @@ def echo_against_pulses(
 ) -> dict[str, Curve]:
     """Fix one swept value and add pulses, reading the last echo of each train."""
     return {
-        cycle: {
-            m: float(pc.simulate(variant(base, m, cycle, **fixed)).signal[0].real) for m in pulses
-        }
+        cycle: {m: float(simulate(variant(base, m, cycle, **fixed)).signal[0].real) for m in pulses}
         for cycle, pulses in plan.items()
     }
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import phasecycle as pc
 from phasecycle.report.figures import cycle_colour, new_figure
-from phasecycle.reproduction.bench import CYCLES
+from phasecycle.reproduction.bench import CYCLES, simulate
 from phasecycle.reproduction.claims import INPUT, PaperSection, above, modelled
 from phasecycle.reproduction.paper import CU_HAHN_T2_S
 from phasecycle.units import format_time
@@ -26,7 +26,7 @@ def _unequal(between: float, read: float, cycle: str) -> pc.Experiment:
 
 
 def _echo(between: float, read: float, cycle: str) -> float:
-    return float(pc.simulate(_unequal(between, read, cycle)).signal[0].real)
+    return float(simulate(_unequal(between, read, cycle)).signal[0].real)
 
 
 def section() -> PaperSection:

@@ -110,7 +110,7 @@ def _parts(sources: list[Any], settings: Mapping[str, Any]) -> list[tuple[Any, d
                 listed[key] = values
     if not listed:
         return [(sources, given)]
-    if np.size(given.get("pulses")) > 1:
+    if np.size(given.get("pulses", 0)) > 1:
         listed["pulses"] = given["pulses"]
     for key, values in listed.items():
         if len(values) != len(sources):

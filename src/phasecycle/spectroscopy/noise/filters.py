@@ -43,7 +43,7 @@ def _jumps(m: int) -> Floats:
     return 2.0 * (-1.0) ** np.arange(1, m + 1)
 
 
-def _with_ends(m: int, x: Floats, pulses: Complexes) -> Floats:
+def _with_ends(m: int, x: Floats, pulses: Complexes | Floats) -> Floats:
     return np.abs(1 + pulses - (-1) ** m * np.exp(2j * np.pi * x)) ** 2 / (2 * np.pi * x) ** 2
 
 

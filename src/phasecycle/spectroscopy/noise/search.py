@@ -92,7 +92,7 @@ def _added(base: Posterior, terms: list[tuple[SpectralShape, Floats]]) -> Poster
     """``base`` with more terms, which start with equal shares of the best strength."""
     problem = base.match.problem
     patterns = [problem.exponents(Spectrum.of([term]))[0] for term in terms]
-    factor = _best_factor(base, sum(pattern / pattern.mean() for pattern in patterns))
+    factor = _best_factor(base, np.sum([each / each.mean() for each in patterns], axis=0))
     scaled = [
         (shape, shape.stronger(start, factor / pattern.mean()))
         for (shape, start), pattern in zip(terms, patterns, strict=True)

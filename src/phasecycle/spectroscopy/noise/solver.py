@@ -204,7 +204,7 @@ class Posterior:
     @cached_property
     def covariance(self) -> Floats:
         """The covariance of the parameters."""
-        return np.linalg.inv(self.curvature)
+        return np.asarray(np.linalg.inv(self.curvature), dtype=float)
 
     @cached_property
     def evidence(self) -> float:
