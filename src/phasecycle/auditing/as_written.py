@@ -74,6 +74,12 @@ class AsWritten:
             figures = np.delete(figures, 1, axis=1)
         return figures[0], figures[1]
 
+    @property
+    def vague(self) -> bool:
+        """Whether the simulation's error, and not the noise, sets the range of two-step."""
+        bias, error = self.biases(BASELINE)
+        return bool(4 * error.max() > max(np.ptp(bias), abs(bias[0]) / 2))
+
     def cycles(self) -> dict[str, CycleAudit]:
         """The table."""
         noise = hahn_echo(self.experiment, self.window) / self.snr

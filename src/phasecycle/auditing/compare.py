@@ -155,7 +155,9 @@ def _audit(table: AsWritten, search: Search, place: int, settings: Sequence[Sett
         experiment=table.experiment,
     )
     warnings = audit_warnings(result, table, member, settings[0] if usable else None)
-    return replace(result, verdict=explain(result, table.candidates.own), warnings=warnings)
+    return replace(
+        result, verdict=explain(result, table.candidates.own, vague=table.vague), warnings=warnings
+    )
 
 
 def _series_audit(
@@ -190,4 +192,6 @@ def _series_audit(
         members=tuple(members),
         experiment=source,
     )
-    return replace(result, verdict=explain(result, tables[-1].candidates.own))
+    return replace(
+        result, verdict=explain(result, tables[-1].candidates.own, vague=tables[-1].vague)
+    )

@@ -13,8 +13,11 @@ from phasecycle.units import format_percent, format_rows, format_time
 _NEGLIGIBLE_BIAS = 0.0005
 
 
-def explain(result: Audit | SeriesAudit, own: str | None) -> str:
-    """The verdict. ``own`` is the audit's name for the cycle that the experiment states."""
+def explain(result: Audit | SeriesAudit, own: str | None, *, vague: bool) -> str:
+    """The verdict. ``own`` is the audit's name for the cycle that the experiment states.
+
+    ``vague`` says that two-step's range is mostly the error of the simulation.
+    """
     members = result.members if isinstance(result, SeriesAudit) else (result,)
     missing = [each for each in unstated(members[0].experiment) if each.essential]
     names = [name for name in (BASELINE, own) if all(name in each.cycles for each in members)]
@@ -29,7 +32,9 @@ def explain(result: Audit | SeriesAudit, own: str | None) -> str:
         _size(each.cycles[BASELINE].bias_low, each.cycles[BASELINE].bias_high) for each in members
     )
     opening = "Two-step is good enough: as written" if worst <= GOOD_ENOUGH_BIAS else "As written"
-    if "noise" in result.assumed and worst > GOOD_ENOUGH_BIAS:
+    if vague and worst > GOOD_ENOUGH_BIAS:
+        findings[0] += " (most of that range is the simulation's own error: set a larger spins)"
+    elif "noise" in result.assumed and worst > GOOD_ENOUGH_BIAS:
         findings[0] += ", depending on the noise"
     found = ", and ".join(findings)
     return f"{opening}, {found}. {_advice(result, members, 'Run')} {_cost(result)}"
