@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -159,20 +159,9 @@ class Measurement(Result):
         if PULSES not in (axis.name for axis in self.axes) or len(self.axes) == 1:
             return (self,)
         return tuple(
-            replace(self.at({PULSES: k}), metadata={**self.metadata, "pulses": int(m)})
+            replace(part_at(self, {PULSES: k}), metadata={**self.metadata, "pulses": int(m)})
             for k, m in enumerate(self.data[PULSES].values)
         )
-
-    def changed(self, **fields: Any) -> Self:
-        """A copy with other fields. Unlike ``dataclasses.replace``, it does not load xarray."""
-        other = copy.copy(self)
-        vars(other).update(fields)
-        return other
-
-    def at(self, positions: Mapping[str, Any]) -> Measurement:
-        """The part at a position, or a list of positions, along each named axis."""
-        errors = None if self.errors is None else self.errors.isel(positions, drop=True)
-        return replace(self, data=self.data.isel(positions, drop=True), errors=errors)
 
     def __str__(self) -> str:
         kind = "complex" if self.data.dtype.kind == "c" else "real"
@@ -238,7 +227,7 @@ class MeasurementSeries(Result):
 
     def __post_init__(self) -> None:
         members = (
-            one.changed(metadata={"pulses": one.experiment.sequence.pulses, **one.metadata})
+            with_fields(one, metadata={"pulses": one.experiment.sequence.pulses, **one.metadata})
             if one.experiment
             else one
             for one in self.members
@@ -313,6 +302,27 @@ class MeasurementSeries(Result):
 
 
 Data = Measurement | MeasurementSeries
+
+
+def with_fields(measurement: Measurement, **fields: Any) -> Measurement:
+    """A copy with other fields. Unlike ``dataclasses.replace``, it does not load xarray."""
+    other = copy.copy(measurement)
+    vars(other).update(fields)
+    return other
+
+
+def rearranged(measurement: Measurement, method: str, *arguments: Any, **more: Any) -> Measurement:
+    """Apply one xarray method to the data and to their errors alike."""
+    data, errors = (
+        None if array is None else getattr(array, method)(*arguments, **more)
+        for array in (measurement.data, measurement.errors)
+    )
+    return with_fields(measurement, data=data, errors=errors)
+
+
+def part_at(measurement: Measurement, positions: Mapping[str, Any]) -> Measurement:
+    """The part at a position, or a list of positions, along each named axis."""
+    return rearranged(measurement, "isel", positions, drop=True)
 
 
 def labelled(values: Any, *axes: Axis) -> xr.DataArray:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from phasecycle.measurement import (
     TRANSIENT,
     Axis,
     Measurement,
+    rearranged,
 )
 from phasecycle.messages import option, spelled
 from phasecycle.readers.axes import known_dimension, si_unit
@@ -45,15 +45,6 @@ def axis(measurement: Measurement, dim: str) -> Axis:
 def unit(measurement: Measurement, dim: str) -> str:
     """The SI unit of an axis, or ``""``."""
     return axis(measurement, dim).unit
-
-
-def changed(measurement: Measurement, method: str, *arguments: Any) -> Measurement:
-    """Apply one xarray method to the data and to their errors alike."""
-    data, errors = (
-        None if array is None else getattr(array, method)(*arguments)
-        for array in (measurement.data, measurement.errors)
-    )
-    return replace(measurement, data=data, errors=errors)  # type: ignore[arg-type]
 
 
 def position(along: Axis, wanted: object, log: Log) -> int:
@@ -160,9 +151,9 @@ def as_trains(
             "equally spaced. Check that the experiment belongs to this file."
         )
     if echoes != ECHO:
-        measurement = changed(measurement, "rename", {echoes: ECHO})
+        measurement = rearranged(measurement, "rename", {echoes: ECHO})
     if one_train and TIME not in names(measurement):
-        return changed(measurement, "expand_dims", {TIME: [0]})
+        return rearranged(measurement, "expand_dims", {TIME: [0]})
     return measurement
 
 

@@ -128,7 +128,7 @@ def find_curves(
     """The work of :func:`read_curves`. With ``in_series``, other m are analyzed too."""
     from phasecycle.readers.registry import read
 
-    members: list[series.Member] = []
+    members: list[series.SeriesEntry] = []
     whole, recorded = Log(), None
     with _explained_by(members):
         for item in sources:
@@ -207,7 +207,7 @@ def name_of(source: Any) -> str:
 
 
 @contextmanager
-def _explained_by(members: list[series.Member]) -> Iterator[None]:
+def _explained_by(members: list[series.SeriesEntry]) -> Iterator[None]:
     """Add the readers' warnings to a refusal, since what they assumed is often its cause."""
     try:
         yield
@@ -217,7 +217,7 @@ def _explained_by(members: list[series.Member]) -> Iterator[None]:
         raise InputError(f"{error}{told}") from None
 
 
-def _curves_of(member: series.Member, settings: Settings, log: Log) -> list[Curve]:
+def _curves_of(member: series.SeriesEntry, settings: Settings, log: Log) -> list[Curve]:
     measurement = member.measurement
     log.warnings += measurement.warnings  # type: ignore[arg-type]
     if experiment := agreed_experiment(measurement, member.experiment):

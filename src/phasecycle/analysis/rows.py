@@ -16,7 +16,7 @@ from phasecycle.analysis import axes
 from phasecycle.analysis.settings import Log, Settings, selection
 from phasecycle.arrays import Complexes, Ints, phasor
 from phasecycle.errors import InputError, choose, some
-from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TRANSIENT, Measurement
+from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TRANSIENT, Measurement, rearranged
 from phasecycle.messages import option
 from phasecycle.readers.binary import stacked
 from phasecycle.units import format_count
@@ -77,8 +77,8 @@ def with_row_axis(
             raise InputError(f"there are no un-summed rows. Name their axis with {option('rows')}.")
         return measurement
     if place not in (INTERLEAVED, BLOCKS):
-        renamed = axes.changed(measurement, "rename", {place: ROW})
-        return axes.changed(renamed, "assign_coords", {ROW: np.arange(renamed.data.sizes[ROW])})
+        renamed = rearranged(measurement, "rename", {place: ROW})
+        return rearranged(renamed, "assign_coords", {ROW: np.arange(renamed.data.sizes[ROW])})
     if traces is None:
         raise InputError(
             f"{option('rows', place)} needs the cycle. Give {option('experiment')} or "

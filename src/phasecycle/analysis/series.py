@@ -12,7 +12,7 @@ import numpy as np
 from phasecycle.analysis import axes
 from phasecycle.analysis.settings import Log, Settings
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import PULSES, Axis, Data, Measurement
+from phasecycle.measurement import PULSES, Axis, Data, Measurement, part_at
 from phasecycle.messages import option
 from phasecycle.readers.axes import known_dimension, pulses_in_name
 
@@ -23,7 +23,7 @@ FROM_NAME = "the file name"
 
 
 @dataclass(frozen=True, eq=False)
-class Member:
+class SeriesEntry:
     """A measurement at one number of pulses, and in words where that number came from."""
 
     name: str
@@ -48,20 +48,23 @@ def with_pulses(source: Any, settings: Settings) -> Any:
     return source
 
 
-def split(name: str, data: Data, settings: Settings) -> list[Member]:
+def split(name: str, data: Data, settings: Settings) -> list[SeriesEntry]:
     """One member for each m that the data hold, or that is listed for an axis of theirs."""
     if isinstance(data, Measurement) and _means_pulses(settings.along or ""):
-        return [Member(name, data)]
+        return [SeriesEntry(name, data)]
     members = data.members
     if len(members) == 1 and len(listed := settings.pulses or ()) > 1:
         spare = [a for a in members[0].axes[:-1] if len(a.values) == len(listed)]
         if len(spare) == 1:
-            return [Member(name, members[0].at({spare[0].name: k})) for k in range(len(listed))]
+            return [
+                SeriesEntry(name, part_at(members[0], {spare[0].name: k}))
+                for k in range(len(listed))
+            ]
     source = "the file" if members[0] is data else "the column pulses"
     if len({member.files for member in members}) > 1:
         source = "the file names"
     counts = [member.metadata.get(PULSES) for member in members]
-    return [Member(name, one, m, m and source) for one, m in zip(members, counts, strict=True)]
+    return [SeriesEntry(name, one, m, m and source) for one, m in zip(members, counts, strict=True)]
 
 
 def _means_pulses(name: str) -> bool:
@@ -75,8 +78,8 @@ def without_pulses(settings: Settings) -> Settings:
 
 
 def identify(
-    members: list[Member], given: Sequence[Experiment], settings: Settings, log: Log
-) -> list[Member]:
+    members: list[SeriesEntry], given: Sequence[Experiment], settings: Settings, log: Log
+) -> list[SeriesEntry]:
     """Settle m for each member, give it its experiment, and keep those that are selected."""
     stated = settings.pulses or ()
     if len(stated) > 1 and all(member.pulses is None for member in members):
@@ -103,8 +106,8 @@ def identify(
 
 
 def _identified(
-    member: Member, given: Sequence[Experiment], settings: Settings, log: Log
-) -> Member:
+    member: SeriesEntry, given: Sequence[Experiment], settings: Settings, log: Log
+) -> SeriesEntry:
     """m is what the data state, or else the setting, the experiment or the file name."""
     recorded = member.measurement.experiment
     only = recorded or (given[0] if len(given) == 1 else None)
@@ -136,7 +139,7 @@ def _identified(
     return replace(member, pulses=m, pulses_from=source, experiment=experiment)
 
 
-def _selected(members: list[Member], settings: Settings, log: Log) -> list[Member]:
+def _selected(members: list[SeriesEntry], settings: Settings, log: Log) -> list[SeriesEntry]:
     counts = [member.pulses for member in members]
     if None in counts or len(set(counts)) < 2:
         return members

@@ -17,7 +17,7 @@ from phasecycle.analysis.settings import Log, Settings, selection
 from phasecycle.analysis.timing import find_timing
 from phasecycle.arrays import Floats, Ints
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import ECHO, ROW, TIME, TRANSIENT, Measurement
+from phasecycle.measurement import ECHO, ROW, TIME, TRANSIENT, Measurement, rearranged
 from phasecycle.messages import option
 from phasecycle.units import format_time
 
@@ -39,7 +39,7 @@ def reduced_slices(
         log.note(f"{len(marked)} points, which the file marks as calibration points, are left out.")
         swept = np.delete(np.arange(measurement.data.sizes[TIME]), marked)
         metadata = {**measurement.metadata, "calibration_points": ()}
-        measurement = replace(axes.changed(measurement, "isel", {TIME: swept}), metadata=metadata)
+        measurement = replace(rearranged(measurement, "isel", {TIME: swept}), metadata=metadata)
     trains = axes.as_trains(measurement, experiment, settings)
     measurement = trains or measurement
     chosen = axes.positions(measurement, settings, log)
@@ -54,8 +54,8 @@ def reduced_slices(
         settings = replace(settings, pulses=settings.pulses or (pulses,))
         if ECHO in chosen:
             only = [chosen.pop(ECHO)]
-            measurement, echoes = axes.changed(measurement, "isel", {ECHO: only}), echoes[only]
-    measurement = axes.changed(measurement, "isel", chosen)
+            measurement, echoes = rearranged(measurement, "isel", {ECHO: only}), echoes[only]
+    measurement = rearranged(measurement, "isel", chosen)
     sweep = axes.sweep_axis(measurement, experiment, settings)
     measurement = with_row_axis(measurement, sweep, experiment, settings, log)
     rows = None

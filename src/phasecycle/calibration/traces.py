@@ -44,7 +44,7 @@ def one_curve(source: Any, what: str, **settings: Any) -> Curve:
 
 def several(what: str, name: str, axes: list[str]) -> InputError:
     """The error for data that hold more than one trace."""
-    choice = f"read(…).at({{{axes[0]!r}: 0}})" if axes else "read(…).members[0]"
+    choice = f"read(…).to_xarray().isel({{{axes[0]!r}: 0}})" if axes else "read(…).members[0]"
     remedy = spelled(python=f"Choose one, as in {choice}.", shell="Save one in a file of its own.")
     return InputError(f"{name} holds more than one {what}, along {some(axes) or 'm'}. {remedy}")
 

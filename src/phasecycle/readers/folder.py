@@ -23,6 +23,7 @@ from phasecycle.measurement import (
     Measurement,
     MeasurementSeries,
     labelled,
+    with_fields,
 )
 from phasecycle.messages import CodedWarning
 from phasecycle.readers.axes import index_axis
@@ -62,12 +63,12 @@ def read(folder: Path, read_one: Read) -> Data:
             raise InputError(
                 f"{entries[0].name} is named for {m} pulses, and states another number. Rename it."
             )
-        members.append(member.changed(metadata={**member.metadata, "pulses": m}))
+        members.append(with_fields(member, metadata={**member.metadata, "pulses": m}))
     grouped = {entry for entries in groups.values() for entry in entries}
     if strays := [entry.name for entry in data_entries(folder) if entry not in grouped]:
         text = f"{some(strays)} has no number of pulses in its name, and was left out."
-        members[0] = members[0].changed(
-            warnings=(*members[0].warnings, CodedWarning("data-unused", text))
+        members[0] = with_fields(
+            members[0], warnings=(*members[0].warnings, CodedWarning("data-unused", text))
         )
     return MeasurementSeries(tuple(members))
 
@@ -80,7 +81,7 @@ def _joined(entries: list[Path], read_one: Read) -> Data:
         only = read_one(files[0])
         if isinstance(only, MeasurementSeries):
             return only
-        return only.changed(warnings=(*warnings, *only.warnings))
+        return with_fields(only, warnings=(*warnings, *only.warnings))
     dim = REPEAT if _REPEATS.search(files[0].name.lower()) else ROW
     source = _Source(dim, read_one)
     first = source.open(files[0])
@@ -107,13 +108,14 @@ def _joined(entries: list[Path], read_one: Read) -> Data:
     if sweep:
         across, traces = sweep.axis, [_Trace(k, file, None) for k, file in enumerate(files)]
         warnings += sweep.warnings
-        first = first.changed(
-            time_axis=sweep.time_axis, metadata={**first.metadata, **sweep.metadata}
+        first = with_fields(
+            first, time_axis=sweep.time_axis, metadata={**first.metadata, **sweep.metadata}
         )
     else:
         traces = _traces(members, held, dim, first.format, warnings)
         across = Axis(dim, "", np.array([trace.label for trace in traces]))
-    return first.changed(
+    return with_fields(
+        first,
         data=source.join("data", across, traces, first, is_complex=is_complex),
         errors=None if first.errors is None else source.join("errors", across, traces, first),
         format=f"folder of {first.format}",
@@ -209,7 +211,9 @@ def _in_passes(member: Measurement, dim: str) -> Measurement:
     axes = [*outer, index_axis(ROW, passes), replace(sweep, values=times)]
     shape = [len(axis.values) for axis in axes]
     errors = None if member.errors is None else labelled(member.errors.values.reshape(shape), *axes)
-    return member.changed(data=labelled(member.data.values.reshape(shape), *axes), errors=errors)
+    return with_fields(
+        member, data=labelled(member.data.values.reshape(shape), *axes), errors=errors
+    )
 
 
 def _check_alike(member: Measurement, first: Measurement, dim: str, name: str, other: str) -> None:

@@ -9,7 +9,17 @@ import numpy as np
 
 from phasecycle.arrays import Ints
 from phasecycle.errors import InputError
-from phasecycle.measurement import CHANNEL, ECHO, REPEAT, ROW, TIME, Axis, Measurement
+from phasecycle.measurement import (
+    CHANNEL,
+    ECHO,
+    REPEAT,
+    ROW,
+    TIME,
+    Axis,
+    Measurement,
+    part_at,
+    with_fields,
+)
 from phasecycle.messages import CodedWarning
 from phasecycle.units import format_time
 
@@ -69,7 +79,9 @@ def without_gaps(found: Measurement, where: str) -> Measurement:
         metadata["calibration_points"] = np.searchsorted(kept, marked).tolist()
         for key in metadata.keys() & {"calibration_points", "calibration_states"}:
             metadata[key] = list(compress(metadata[key], left))
-    return found.at({sweep: kept}).changed(metadata=metadata, warnings=(*found.warnings, warning))
+    return with_fields(
+        part_at(found, {sweep: kept}), metadata=metadata, warnings=(*found.warnings, warning)
+    )
 
 
 def fills_grid(keys: Sequence[Axis]) -> bool:

@@ -15,7 +15,15 @@ import numpy as np
 
 from phasecycle.errors import InputError
 from phasecycle.files import PathLike
-from phasecycle.measurement import PULSES, TIME, TRANSIENT, Data, Measurement, MeasurementSeries
+from phasecycle.measurement import (
+    PULSES,
+    TIME,
+    TRANSIENT,
+    Data,
+    Measurement,
+    MeasurementSeries,
+    with_fields,
+)
 from phasecycle.messages import CodedWarning, option
 from phasecycle.readers.axes import pulse_counts
 from phasecycle.readers.generic.array_sets import collect
@@ -121,7 +129,7 @@ def _member(pulses: int, source: Any, names: Sequence[str] | None) -> Measuremen
             raise InputError("the data state another number of pulses. Correct one of the two.")
     except InputError as error:
         raise InputError(f"at m = {pulses}: {error}") from None
-    return first.changed(metadata={**first.metadata, "pulses": pulses})
+    return with_fields(first, metadata={**first.metadata, "pulses": pulses})
 
 
 def _arrays(source: Any, names: Sequence[str] | None) -> list[Array]:

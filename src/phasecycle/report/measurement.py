@@ -15,6 +15,7 @@ from phasecycle.measurement import (
     Data,
     Measurement,
     MeasurementSeries,
+    part_at,
 )
 from phasecycle.report import views
 from phasecycle.report.figures import PALETTE, literal
@@ -64,8 +65,9 @@ def _without_monitors(found: Measurement) -> Measurement:
     """A field or a temperature that was logged beside the signal would dwarf it."""
     if "signal_channel" not in found.metadata or "reference_channel" in found.metadata:
         return found
-    return found.at(
-        {CHANNEL: found.data[CHANNEL].values.tolist().index(found.metadata["signal_channel"])}
+    return part_at(
+        found,
+        {CHANNEL: found.data[CHANNEL].values.tolist().index(found.metadata["signal_channel"])},
     )
 
 

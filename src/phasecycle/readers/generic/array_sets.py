@@ -10,7 +10,16 @@ import numpy as np
 
 from phasecycle.delimited.headings import squash
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import QUBIT, TIME, Axis, Data, Measurement, MeasurementSeries, labelled
+from phasecycle.measurement import (
+    QUBIT,
+    TIME,
+    Axis,
+    Data,
+    Measurement,
+    MeasurementSeries,
+    labelled,
+    with_fields,
+)
 from phasecycle.messages import CodedWarning
 from phasecycle.readers.axes import pulses_in_name
 from phasecycle.readers.binary import EAGER_BYTES, Key
@@ -163,14 +172,16 @@ def _side_by_side(
     if problems:
         text = f"{some(problems)} holds no signal that could be read, and was left out."
         warning = CodedWarning("data-unused", text)
-        members = {k: one.changed(warnings=(*one.warnings, warning)) for k, one in members.items()}
+        members = {
+            k: with_fields(one, warnings=(*one.warnings, warning)) for k, one in members.items()
+        }
     if len(found) == 1:
         return next(iter((members or found).values()))
     counts = [pulses_in_name(label) for label in members]
     if None not in counts and len(set(counts)) == len(counts):
         return MeasurementSeries(
             tuple(
-                one.changed(metadata={"pulses": m, **one.metadata})
+                with_fields(one, metadata={"pulses": m, **one.metadata})
                 for m, one in zip(counts, members.values(), strict=True)
             )
         )
@@ -210,7 +221,8 @@ def stack(members: Mapping[str, Measurement], dim: str) -> Measurement:
         return labelled(values, *axes)
 
     errors = [one.error_values for one in members.values()]
-    return first.changed(
+    return with_fields(
+        first,
         data=joined([one.values for one in members.values()]),
         errors=None if errors[0] is None else joined(errors),
         warnings=tuple(dict.fromkeys(text for one in members.values() for text in one.warnings)),

@@ -12,7 +12,15 @@ from typing import Any, get_args
 
 from phasecycle.errors import InputError
 from phasecycle.files import MAX_CSV_LINES, PathLike, atomic_path, check_version, csv_text, to_json
-from phasecycle.measurement import PULSES, Axis, Data, Measurement, MeasurementSeries, TimeAxis
+from phasecycle.measurement import (
+    PULSES,
+    Axis,
+    Data,
+    Measurement,
+    MeasurementSeries,
+    TimeAxis,
+    with_fields,
+)
 from phasecycle.messages import CodedWarning, option
 
 FORMAT_VERSION = 2  # A single measurement is still written as version 1.
@@ -149,7 +157,7 @@ def apply_comments(data: Data, said: Comments) -> Data:
     if written and size not in written:
         text = f"the file was written with {written[0]} lines and now has {size}."
         warnings = (CodedWarning("lines-changed", text),)
-    members = tuple(m.changed(format="rows", warnings=m.warnings + warnings) for m in members)
+    members = tuple(with_fields(m, format="rows", warnings=m.warnings + warnings) for m in members)
     if series:
         return restored_series(
             members, [facts | one for one in series["members"]], series["settings"]
@@ -170,7 +178,8 @@ def restored(found: Measurement, facts: Mapping[str, Any]) -> Measurement:
         from phasecycle.experiment.model import experiment_from_record
 
         experiment = experiment_from_record(facts["experiment"])
-    return found.changed(
+    return with_fields(
+        found,
         time_axis=time_axis or found.time_axis,
         experiment=experiment,
         simulated=bool(facts.get("simulated")),
