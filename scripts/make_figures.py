@@ -33,7 +33,11 @@ def blank(width: float = 6.4, height: float = 3.6) -> Figure:
 def decays() -> Figure:
     """The demo's decays under four cycles."""
     with tempfile.TemporaryDirectory() as folder:
-        return pc.plot(pc.demo(folder))
+        figure = pc.plot(pc.demo(folder))
+    ticks = [0.02, 0.05, 0.1, 0.2, 0.5]
+    figure.axes[0].set_yticks(ticks, map(str, ticks))
+    figure.axes[0].tick_params(axis="y", which="minor", labelleft=False)
+    return figure
 
 
 def sequence() -> Figure:
