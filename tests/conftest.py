@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from phasecycle.cli import console
 from phasecycle.cli.main import main
+from phasecycle.messages import CodedWarning
 
 settings.register_profile(
     "quick",
@@ -39,8 +41,16 @@ class Run:
 
 
 @pytest.fixture
-def cli(capsys):
+def cli(capsys, monkeypatch):
     """Run the command in this process: cli("design", "cpmg", 4, "--json").json"""
+    warn = console.warn
+
+    def warn_with_codes(warnings):
+        listed = list(warnings)
+        assert [text for text in listed if not isinstance(text, CodedWarning)] == []
+        warn(listed)
+
+    monkeypatch.setattr(console, "warn", warn_with_codes)
 
     def run(*arguments):
         capsys.readouterr()

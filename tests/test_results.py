@@ -96,6 +96,7 @@ def assert_keeps_the_promise(made, folder):
     assert result._repr_html_().startswith("<div>")
     assert result.to_xarray().notnull().any() and len(result.to_dataframe())
     assert all(re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", code) for code in result.warning_codes)
+    assert "uncoded" not in result.warning_codes
     axes = Figure().subplots()
     assert result.plot(ax=axes) is axes.figure and axes.has_data()
     page = pc.write_report(result, folder / "report.html").read_text(encoding="utf-8")
