@@ -99,6 +99,7 @@ class Measurement(Result):
             - ``kind``: ``"fid"``, ``"echo"`` or ``"spectrum"``, what the transient axis holds.
             - ``group_delay``: points of digital-filter delay that precede each FID.
             - ``pulses``: m, the number of inversion pulses.
+            - ``pulses_axis``: the axis that counts them, if it has another name than ``pulses``.
             - ``quantity``: ``"T1rho"`` for a spin lock.
             - ``tau_by_name``: true if only a heading says that the axis is τ.
             - ``assumed_si``: true if arrays from Python had no unit, and were taken as seconds.
@@ -156,11 +157,12 @@ class Measurement(Result):
     @property
     def members(self) -> tuple[Measurement, ...]:
         """The measurement at each number of pulses, or itself alone if it has no such axis."""
-        if PULSES not in (axis.name for axis in self.axes) or len(self.axes) == 1:
+        dim = pulses_axis(self)
+        if dim not in (axis.name for axis in self.axes) or len(self.axes) == 1:
             return (self,)
         return tuple(
-            replace(part_at(self, {PULSES: k}), metadata={**self.metadata, "pulses": int(m)})
-            for k, m in enumerate(self.data[PULSES].values)
+            replace(part_at(self, {dim: k}), metadata={**self.metadata, "pulses": int(m)})
+            for k, m in enumerate(self.data[dim].values)
         )
 
     def __str__(self) -> str:
@@ -302,6 +304,11 @@ class MeasurementSeries(Result):
 
 
 Data = Measurement | MeasurementSeries
+
+
+def pulses_axis(measurement: Measurement) -> str:
+    """The name of the axis that counts the pulses, or counted them before it was split."""
+    return str(measurement.metadata.get("pulses_axis", PULSES))
 
 
 def with_fields(measurement: Measurement, **fields: Any) -> Measurement:

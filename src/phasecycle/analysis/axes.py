@@ -24,7 +24,7 @@ from phasecycle.measurement import (
     rearranged,
 )
 from phasecycle.messages import option, spelled
-from phasecycle.readers.axes import known_dimension, si_unit
+from phasecycle.readers.axes import SHORT_FOR_PULSES, known_dimension, si_unit
 
 if TYPE_CHECKING:
     from phasecycle.experiment.model import Experiment
@@ -196,6 +196,16 @@ def _likeliest_sweep(
         f"there is no axis to fit along{f' (only {some(dims)})' if dims else ''}. Select less, or "
         f"name one with {option('along')}."
     )
+
+
+def may_mean_pulses(name: str) -> bool:
+    """Whether an axis of this name can hold the number of pulses."""
+    return name in SHORT_FOR_PULSES or known_dimension(name) == PULSES
+
+
+def besides_pulses(where: Mapping[str, Any], pulses: int | None) -> dict[str, Any]:
+    """The place of a slice along every axis but that of m."""
+    return {k: v for k, v in where.items() if not (may_mean_pulses(k) and v == pulses)}
 
 
 def describe(where: Mapping[str, Any]) -> str:

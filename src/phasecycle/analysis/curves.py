@@ -17,10 +17,10 @@ from phasecycle.analysis.points import Points
 from phasecycle.analysis.settings import Log, Progress, Settings, about, part_of
 from phasecycle.analysis.timing import agreed_experiment
 from phasecycle.arrays import Floats, frozen, phasor
-from phasecycle.errors import InputError
+from phasecycle.errors import InputError, some
 from phasecycle.fitting.diagnostics import grows
 from phasecycle.fitting.phasing import find_phase
-from phasecycle.measurement import ECHO, PULSES, TIME, TRANSIENT, Data
+from phasecycle.measurement import ECHO, PULSES, TIME, TRANSIENT, Data, pulses_axis
 from phasecycle.messages import CodedWarning, option
 from phasecycle.readers.memory import is_one_source
 
@@ -43,6 +43,7 @@ class Curve(Points):
         convention: That in words.
         pulses: m, if it is known.
         pulses_from: In words, where m came from.
+        pulses_axis: What the data call m. In ``where`` it is always ``pulses``.
         along_train: Whether the points are the echoes of a train, at one spacing or several.
         warnings: Those that arose in reading and reducing its measurement.
     """
@@ -54,6 +55,7 @@ class Curve(Points):
     convention: str
     pulses: int | None
     pulses_from: str | None
+    pulses_axis: str
     along_train: bool
     experiment: Experiment | None = field(repr=False)
     warnings: tuple[CodedWarning, ...]
@@ -123,9 +125,9 @@ def find_curves(
     settings: Settings,
     *,
     progress: Progress = lambda _: None,
-    in_series: bool = False,
+    companions: Sequence[int | None] = (),
 ) -> Curves:
-    """The work of :func:`read_curves`. With ``in_series``, other m are analyzed too."""
+    """The work of :func:`read_curves`. ``companions`` are the m in the names of other files."""
     from phasecycle.readers.registry import read
 
     members: list[series.SeriesEntry] = []
@@ -133,12 +135,12 @@ def find_curves(
     with _explained_by(members):
         for item in sources:
             data = read(series.with_pulses(item, settings), columns=settings.columns)
-            members += series.split(name_of(item), data, settings)
+            members += series.split(name_of(item), data, settings, whole)
             recorded = recorded or data.experiment
         chosen = series.identify(members, given.members if given else (), settings, whole)
         several = len({member.pulses for member in chosen} - {None}) > 1
         if several or len(chosen) < len(members) or len(settings.pulses or ()) > 1:
-            settings = series.without_pulses(settings)
+            settings = series.without_pulses(settings, members)
         logs = [Log(progress=part_of(progress, k, len(chosen))) for k in range(len(chosen))]
         curves = [
             replace(curve, where={PULSES: member.pulses, **curve.where}) if several else curve
@@ -146,17 +148,15 @@ def find_curves(
             for curve in _curves_of(member, settings, log)
         ]
     first = curves[0]
-    if (
-        first.pulses_from == series.FROM_NAME
-        and first.axis in ("tau", "spacing")
-        and not (several or in_series)
-    ):
+    named = [c for c in curves if c.pulses_from in (series.FROM_NAME, series.FROM_NAMES)]
+    counts = list(dict.fromkeys(c.pulses for c in named if c.axis in ("tau", "spacing")))
+    if counts and not (given or series.is_evident_series([*counts, *companions])):
         whole.warn(
             "pulses-from-name",
-            f"m = {first.pulses} is taken from the file's name alone, and T2 is in proportion to "
-            f"it. Confirm it with {option('pulses', first.pulses)}.",
+            f"m = {some(counts)} is taken from the file's name alone, and T2 is in proportion to "
+            f"it. Confirm it with {option('pulses', counts if several else counts[0])}.",
         )
-    labels = [f"{PULSES} = {member.pulses}" if several else "" for member in chosen]
+    labels = [f"{pulses_axis(m.measurement)} = {m.pulses}" if several else "" for m in chosen]
     measurements = [member.measurement for member in chosen]
     planned = given or recorded
     return Curves(
@@ -269,6 +269,7 @@ def _curves_of(member: series.SeriesEntry, settings: Settings, log: Log) -> list
             convention=timing.convention,
             pulses=member.pulses,
             pulses_from=member.pulses_from,
+            pulses_axis=pulses_axis(measurement),
             along_train=numbered or (points.echo is None and listed_echoes and not experiment),
             experiment=experiment,
             warnings=tuple(log.warnings),

@@ -15,6 +15,7 @@ from phasecycle.errors import InputError
 from phasecycle.fitting.decay import Fit, fit_decay, refit
 from phasecycle.fitting.phasing import drift_warnings, find_phase
 from phasecycle.fitting.trains import Echoes, fit_trains, several_spacings
+from phasecycle.measurement import PULSES
 from phasecycle.messages import CodedWarning, option, warning_codes
 from phasecycle.units import format_estimate, format_percent, format_time
 
@@ -38,7 +39,7 @@ def fit_curve(curve: Curve, settings: Settings) -> Decay:
     if "window-dependent" not in warning_codes(curve.warnings):
         warnings += _window_warnings(curve, fit, windows)
     return Decay(
-        where=curve.where,
+        where=_as_named(curve),
         time_s=curve.time_s,
         signal=curve.signal if curve.signal.imag.any() else frozen(fit.signal.astype(complex)),
         values=fit.signal,
@@ -68,7 +69,7 @@ def fit_jointly(curves: Sequence[Curve], settings: Settings) -> Decay:
     errors = [train.errors for train in trains if train.errors is not None]
     signal, first = frozen(np.concatenate([curve.signal for curve in curves])), curves[0]
     return Decay(
-        where=first.where if len(curves) == 1 else {},
+        where=_as_named(first) if len(curves) == 1 else {},
         time_s=frozen(np.concatenate([train.time_s for train in trains])),
         signal=signal,
         values=signal.real,
@@ -81,6 +82,10 @@ def fit_jointly(curves: Sequence[Curve], settings: Settings) -> Decay:
         pulses=first.pulses if len(curves) == 1 else None,
         experiment=first.experiment,
     )
+
+
+def _as_named(curve: Curve) -> dict[str, Any]:
+    return {curve.pulses_axis if k == PULSES else k: v for k, v in curve.where.items()}
 
 
 def same_fit(decay: Decay, curves: Sequence[Curve], signals: Sequence[Floats]) -> Fit:

@@ -4,7 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from phasecycle.analysis.settings import Log
+from phasecycle.analysis.settings import Log, selection
+from phasecycle.measurement import CHANNEL
+
+_MOST_DRIFT = 1.5  # from the first third of a sweep to the last
 
 
 def divided(values: Any, variance: Any, names: tuple[str, str], log: Log) -> tuple[Any, Any]:
@@ -22,10 +25,24 @@ def divided(values: Any, variance: Any, names: tuple[str, str], log: Log) -> tup
             result, slopes = (signal - reference) / total, [2 * reference, 2 * signal] / total**2
         else:
             log.note(f"{names[0]} is divided by {names[1]}.")
+            if (factor := _change(reference)) > _MOST_DRIFT:
+                log.warn(
+                    "reference-varies",
+                    f"{names[1]} changes by a factor of {factor:.2g} along the sweep, which is "
+                    f"much for a drift, and {names[0]} was divided by it. If it is a decay of its "
+                    f"own, leave it out with {selection(CHANNEL, names[0])}.",
+                )
             result, slopes = signal / reference, [reference, signal] / reference**2
         if variance is None:
             return result, None
         return result, np.sum(np.abs(slopes) ** 2 * np.asarray(variance), axis=0)
+
+
+def _change(reference: Any) -> float:
+    """The larger end of the reference over the smaller."""
+    third = max(reference.shape[-1] // 3, 1)
+    ends = np.abs(reference[..., :third]).mean(), np.abs(reference[..., -third:]).mean()
+    return float(max(ends) / min(ends))
 
 
 def _mirrors(signal: Any, reference: Any) -> bool:

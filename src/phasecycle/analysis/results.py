@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phasecycle.analysis import saving
-from phasecycle.analysis.axes import describe
+from phasecycle.analysis.axes import besides_pulses, describe
 from phasecycle.analysis.curves import Curve, Curves, HoldsCurves, merged
 from phasecycle.analysis.fitted import Decay, Uncycled
 from phasecycle.analysis.settings import about, selection
@@ -104,6 +104,8 @@ class _Tabulated(Result, HoldsCurves):
         # Times that were stored as τ or as the spacing have become total times.
         axes = {"total" if r.axis in ("tau", "spacing") else r.axis for r in results}
         stated = {"time_axis": axes.pop()} if axes in ({"total"}, {"recovery"}) else {}
+        if results and all(curve.magnitude for found in self._held() for curve in found.curves):
+            stated["metadata"] = to_json({"magnitude": True})
         return data.assign_attrs(stated, simulated=int(any(r.simulated for r in results)))
 
     def _held(self) -> Sequence[Curves]:
@@ -111,6 +113,8 @@ class _Tabulated(Result, HoldsCurves):
 
     def _save(self, kind: str, columns: saving.Columns, path: PathLike, overwrite: bool) -> Path:
         records = [result.to_dict() for result in self._parts()[0]]
+        for record, found in zip(records, self._held(), strict=True):
+            record["fitted_as_magnitude"] = all(curve.magnitude for curve in found.curves)
         return saving.save_table(kind, columns, records, path, overwrite=overwrite)
 
     def _fits(self) -> saving.Columns:
@@ -125,8 +129,8 @@ class _Tabulated(Result, HoldsCurves):
         parts: list[dict[str, Any]] = [
             {
                 "file": result.name if len(results) > 1 else None,
-                "slice": describe({k: v for k, v in decay.where.items() if k != PULSES}) or None,
-                PULSES: decay.where.get(PULSES),
+                "slice": describe(others := besides_pulses(decay.where, decay.pulses)) or None,
+                PULSES: None if others == decay.where else decay.pulses,
                 "echo": decay.echo if isinstance(decay, Decay) else None,
                 "time_s": decay.time_s,
                 "real": decay.signal.real,

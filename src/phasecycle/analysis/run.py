@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from phasecycle.analysis import series
-from phasecycle.analysis.axes import describe
+from phasecycle.analysis.axes import besides_pulses, describe
 from phasecycle.analysis.curves import Curve, find_curves, loaded, merged, name_of, sources_in
 from phasecycle.analysis.decays import fit_curve, fit_jointly
 from phasecycle.analysis.results import Analyses, Analysis, Decay
@@ -71,7 +71,7 @@ def analyze(
         start: A time to add to an axis that counts from its first point.
         fit_range: The total times to fit: ``(2e-6, None)`` or ``"2us:20us"``.
         model: mono (the default), stretched, gaussian, biexp, detuned, modulated or revivals.
-        offset: True (the default) fits a constant, False leaves it out, and a number fixes it.
+        offset: True (the default) fits a constant, False leaves it out, and a float fixes it.
         magnitude: Whether the values are magnitudes. The default is what the data say.
         calibration_points: omit (the default), use to fix both ends of the fit, or keep.
         weighted: False ignores the errors that the data or ``shots`` give.
@@ -142,13 +142,13 @@ def analyze_each(
     given = loaded(settings.pop("experiment", None))
     checked, listed = Settings.of(settings), list(sources)
     counts = checked.pulses or ()
-    named = len({pulses_in_name(name_of(source)) for source in listed} - {None}) > 1
+    named = [pulses_in_name(name_of(source)) for source in listed]
     results, failures = [], {}
     for done, source in enumerate(listed):
         own = replace(checked, pulses=(counts[done],)) if len(counts) == len(listed) else checked
         part = progress and part_of(progress, done, len(listed))
         try:
-            results.append(_analysis(sources_in(source), given, own, part, in_series=named))
+            results.append(_analysis(sources_in(source), given, own, part, companions=named))
         except (InputError, OSError) as error:
             name = name_of(source)
             failures[f"{name} {done + 1}" if name == "measurement" else name] = str(error)
@@ -169,10 +169,10 @@ def _analysis(
     progress: Progress | None,
     *,
     joint: bool = False,
-    in_series: bool = False,
+    companions: Sequence[int | None] = (),
 ) -> Analysis:
     reading, fitting, simulating = (part_of(progress or Log.progress, k, 3) for k in range(3))
-    found = find_curves(sources, given, settings, progress=reading, in_series=in_series)
+    found = find_curves(sources, given, settings, progress=reading, companions=companions)
     curves, first = found.curves, found.curves[0]
     log = Log(list(found.notes), list(found.warnings), fitting)
     fitted: _Fitted = []
@@ -297,7 +297,7 @@ def _scaling(decays: Sequence[Decay], log: Log) -> Scaling | None:
     rows = [
         {"pulses": d.pulses, "t2_s": d.fit.time_constant_s}
         | ({"stderr_s": d.fit.stderr_s} if weighted else {})
-        | {"slice": describe({k: v for k, v in d.where.items() if k != PULSES})}
+        | {"slice": describe(besides_pulses(d.where, d.pulses))}
         | {"sequence": f"{e.sequence.kind} under {e.cycle.kind}" if (e := d.experiment) else ""}
         for d in sound
     ]

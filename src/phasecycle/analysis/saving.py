@@ -18,7 +18,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SUFFIXES = (".csv", ".json", ".nc")
-_PROVENANCE = ("file", "axis", "convention", "simulated", "warnings", "sha256", "settings")
+_PROVENANCE = (
+    *("file", "axis", "convention", "simulated", "warnings", "sha256", "settings"),
+    *("experiment", "fitted_as_magnitude"),
+)
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 Columns = dict[str, list[Any]]
@@ -55,7 +58,7 @@ def save_table(
     overwrite: bool,
 ) -> Path:
     """Write the ``result`` or the ``data`` of the analyses whose ``to_dict`` gave ``records``."""
-    sources = [{key: record[key] for key in (*_PROVENANCE, "experiment")} for record in records]
+    sources = [{key: record[key] for key in _PROVENANCE} for record in records]
     suffix = output_format(path)
     if suffix == ".json":
         text = to_json(stamp(kind) | {"sources": sources, "columns": columns}) + "\n"

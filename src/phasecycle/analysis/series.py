@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
@@ -12,14 +12,15 @@ import numpy as np
 from phasecycle.analysis import axes
 from phasecycle.analysis.settings import Log, Settings
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import PULSES, Axis, Data, Measurement, part_at
+from phasecycle.measurement import PULSES, Axis, Data, Measurement, part_at, pulses_axis
 from phasecycle.messages import option
-from phasecycle.readers.axes import known_dimension, pulses_in_name
+from phasecycle.readers.axes import known_dimension, may_count_runs, pulses_in_name
 
 if TYPE_CHECKING:
     from phasecycle.experiment.model import Experiment
 
 FROM_NAME = "the file name"
+FROM_NAMES = "the file names"  # within a folder
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,38 +44,69 @@ def with_pulses(source: Any, settings: Settings) -> Any:
         return named
     listed = settings.pulses or ()
     blocks = {len(value) for value in source.values() if getattr(value, "ndim", 0) == 2}
-    if blocks == {len(listed)} and not any(map(_means_pulses, source)):
+    if blocks == {len(listed)} and not any(
+        key == "m" or known_dimension(key) == PULSES for key in source
+    ):
         return {**source, PULSES: np.array(listed)}
     return source
 
 
-def split(name: str, data: Data, settings: Settings) -> list[SeriesEntry]:
+def split(name: str, data: Data, settings: Settings, log: Log) -> list[SeriesEntry]:
     """One member for each m that the data hold, or that is listed for an axis of theirs."""
-    if isinstance(data, Measurement) and _means_pulses(settings.along or ""):
+    if isinstance(data, Measurement) and _overruled(data, settings, log):
         return [SeriesEntry(name, data)]
     members = data.members
     if len(members) == 1 and len(listed := settings.pulses or ()) > 1:
         spare = [a for a in members[0].axes[:-1] if len(a.values) == len(listed)]
         if len(spare) == 1:
-            return [
-                SeriesEntry(name, part_at(members[0], {spare[0].name: k}))
-                for k in range(len(listed))
-            ]
-    source = "the file" if members[0] is data else "the column pulses"
+            parts = (part_at(members[0], {spare[0].name: k}) for k in range(len(listed)))
+            return [SeriesEntry(name, part) for part in parts]
+    source = "the file" if members[0] is data else f"the column {pulses_axis(members[0])}"
     if len({member.files for member in members}) > 1:
-        source = "the file names"
-    counts = [member.metadata.get(PULSES) for member in members]
-    return [SeriesEntry(name, one, m, m and source) for one, m in zip(members, counts, strict=True)]
+        source = FROM_NAMES
+    return [SeriesEntry(name, one, one.metadata.get(PULSES), source) for one in members]
 
 
-def _means_pulses(name: str) -> bool:
-    return name == "m" or known_dimension(name) == PULSES
+def _overruled(data: Measurement, settings: Settings, log: Log) -> bool:
+    """Whether the settings treat the axis of m as any other axis."""
+    dim = pulses_axis(data)
+    if dim not in axes.names(data):
+        return False
+    if dim in (settings.along, settings.rows):
+        return True
+    counts = axes.axis(data, dim)
+    held = counts.values.tolist()
+    if not settings.m:
+        return False
+    if dim in (select := settings.select or {}):
+        held = [held[axes.position(counts, select[dim], Log())]]
+    elif settings.m in held or known_dimension(dim) == PULSES:
+        return False
+    # A column headed N may count blocks of eight pulses, or something else altogether.
+    if settings.m not in held:
+        log.warn(
+            "pulses-differ",
+            f"{option('pulses', settings.m)} overrides the file, where {dim} is {some(held)}. If "
+            "that is the number of pulses, leave it out.",
+        )
+    return True
 
 
-def without_pulses(settings: Settings) -> Settings:
+def _selects_pulses(name: str, entries: Sequence[SeriesEntry]) -> bool:
+    left = {dim for entry in entries for dim in axes.names(entry.measurement)}
+    return axes.may_mean_pulses(name) and name not in left
+
+
+def without_pulses(settings: Settings, entries: Sequence[SeriesEntry]) -> Settings:
     """The settings for each member of a series, once the members have been selected."""
-    kept = {k: v for k, v in (settings.select or {}).items() if not _means_pulses(k)}
+    kept = {k: v for k, v in (settings.select or {}).items() if not _selects_pulses(k, entries)}
     return replace(settings, select=kept, pulses=None)
+
+
+def is_evident_series(counts: Iterable[int | None]) -> bool:
+    """Whether numbers in file names are those of a series over m, and not runs or temperatures."""
+    known = set(filter(None, counts))
+    return not may_count_runs(known) and all(m % 8 == 0 or m in (1, 2, 4) for m in known)
 
 
 def identify(
@@ -119,7 +151,7 @@ def _identified(
         (settings.m, option("pulses")),
         (named, FROM_NAME),
     )
-    m, source = next((choice for choice in choices if choice[0]), (None, None))
+    m, source = next((choice for choice in choices if choice[0] is not None), (None, None))
     if named not in (None, m) and source in ("the experiment", option("pulses")) and not recorded:
         log.warn(
             "pulses-differ",
@@ -140,13 +172,14 @@ def _identified(
 
 
 def _selected(members: list[SeriesEntry], settings: Settings, log: Log) -> list[SeriesEntry]:
-    counts = [member.pulses for member in members]
-    if None in counts or len(set(counts)) < 2:
+    known = [member for member in members if member.pulses is not None]
+    counts = [member.pulses for member in known]
+    if len(set(counts)) < 2:
         return members
     wanted = settings.pulses
     for name, chosen in (settings.select or {}).items():
-        if _means_pulses(name):
-            members = [members[axes.position(Axis(PULSES, "", np.array(counts)), chosen, log)]]
+        if _selects_pulses(name, members):
+            members = [known[axes.position(Axis(PULSES, "", np.array(counts)), chosen, log)]]
     if not wanted:
         return members
     if missing := [m for m in wanted if m not in counts]:

@@ -7,13 +7,14 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from phasecycle.errors import InputError, choose, unknown_name, whole_number
+from phasecycle.fitting.decay import checked_offset
 from phasecycle.fitting.models import model_name
 from phasecycle.messages import CodedWarning, option, spelled
 from phasecycle.sequences import MAX_PULSES
@@ -144,14 +145,6 @@ def _limits(span: Any, name: str, *, samples: bool = True) -> Limits:
     return Limits(low, high, not counted)
 
 
-def _offset(value: Any, name: str) -> bool | float:
-    if isinstance(value, bool | np.bool_):
-        return bool(value)
-    if not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{name} is True, False or a number on the signal's scale, not {value!r}.")
-    return float(value)
-
-
 def _or_none(check: Callable[[Any, str], Any]) -> Callable[[Any, str], Any]:
     return lambda value, name: "none" if _name(value, name) == "none" else check(value, name)
 
@@ -174,7 +167,7 @@ class Settings:
     start: float | None = _plainly(parse_time)
     fit_range: Limits | None = _setting(lambda span, name: _limits(span, name, samples=False))
     model: str = _plainly(model_name, "mono")
-    offset: bool | float = _setting(_offset, True)
+    offset: bool | float = _plainly(checked_offset, True)
     magnitude: bool | None = _plainly(bool)
     calibration_points: str | None = _setting(
         lambda use, name: choose(name, use, ("omit", "use", "keep"))

@@ -1,7 +1,7 @@
 """Fit one decay or recovery."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ def fit_decay(
             of two exponentials; detuned, a damped cosine; modulated or revivals, a stretched
             envelope under nuclear modulation or through revivals.
         offset: True fits a constant c, False leaves it out, and a number, such as 0.5, fixes it.
+            The integer 1 means True, so write 1.0 to fix c there.
         errors: Standard errors of ``signal``, which weight the points.
         initial: Fix the value of the curve at t = 0, as calibration points do.
         magnitude: The values are magnitudes. A decay is fitted with its noise floor, and a
@@ -66,10 +67,8 @@ def fit_decay(
             f"magnitudes cannot be negative, and these reach {values.min():.3g}. Remove "
             f"{option('magnitude', True)}, or give the values before any baseline was taken off."
         )
-    if isinstance(offset, bool | np.bool_):
-        level = None if offset else 0.0
-    else:
-        level = _finite("offset", offset)
+    offset = checked_offset(offset)
+    level = None if offset is True else float(offset)
     start = None if initial is None else _finite("initial", initial)
     if start is not None and start == level:
         raise InputError(f"initial and offset are both {level:g}, which leaves nothing to decay.")
@@ -98,6 +97,13 @@ def checked_data(
     if sigma is not None and not np.all((sigma > 0) & np.isfinite(sigma)):
         raise InputError("errors must all be positive and finite. Correct them or leave them out.")
     return t, (z * phasor(-find_phase(t, z))).real, sigma
+
+
+def checked_offset(offset: object) -> bool | float:
+    """True, False or a fixed level. The integers 1 and 0 stand for True and False."""
+    if isinstance(offset, Integral | np.bool_) and offset in (0, 1):
+        return bool(offset)
+    return _finite("offset", offset)
 
 
 def _finite(name: str, value: object) -> float:

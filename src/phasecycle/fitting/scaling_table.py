@@ -90,7 +90,8 @@ def _fitted_entries(table: Table, warnings: list[CodedWarning]) -> list[ScalingP
                 f"the experiment or {option('pulses')}."
             )
         else:
-            group["slice"] = _PULSES_IN_SLICE.sub("", group["slice"]).lstrip(", ")
+            own = rf"(?:^|, )(?:\w*pulse\w*|n_?(?:pi|π)|m|n|cpmg) = {m:.0f}(?:\.0)?(?=,|$)"
+            group["slice"] = re.sub(own, "", group["slice"]).lstrip(", ")
             error = max(float(errors[k]), _LEAST_ERROR * t2[k])
             simulated = sources[k] == "simulated"
             entries.append(

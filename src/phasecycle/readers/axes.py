@@ -47,6 +47,7 @@ _SYNONYMS = {
     TIME: "time times t delay delays delaytime delaytimes wait waittime idletime idletimes "
     "echotime evolutiontime 2tau 2τ zeit",
 }
+SHORT_FOR_PULSES = ("m", "n", "cpmg")  # but only where the values suit that
 _STATED: dict[TimeAxis, str] = {
     "total": "totaltime ttotal total totalevolutiontime",
     "tau": "tau taus τ",
@@ -66,6 +67,8 @@ _COUNTS = (
     re.compile(rf"{_EDGE}(\d{{1,5}})[-_]?pulses?(?![a-z])"),
     re.compile(rf"{_EDGE}(?:cpmg|cp|udd|pdd|kdd)[-_]?([1-9]\d{{0,3}}){_END}"),
 )
+# In EPR a "2-pulse" echo is the Hahn echo, which has one π pulse.
+_EXPERIMENT_NAMES = re.compile(rf"{_EDGE}[2-6][-_]?pulse(?![a-z])")
 
 # The usual order of the dimensions. None stands for any other.
 ORDER = (CHANNEL, PULSES, None, REPEAT, ROW, TIME, ECHO, TRANSIENT)
@@ -93,9 +96,22 @@ def pulse_counts(values: Any) -> Any:
     return counts
 
 
+def as_headed(axes: list[Axis], heading: str) -> tuple[list[Axis], dict[str, str]]:
+    """``axes`` with that of the pulses under the user's own name, and metadata that point to it."""
+    own, names = plain_name(heading), [axis.name for axis in axes]
+    if own in names or PULSES not in names:
+        return axes, {}
+    return [replace(a, name=own) if a.name == PULSES else a for a in axes], {"pulses_axis": own}
+
+
+def may_count_runs(numbers: Iterable[int]) -> bool:
+    """Whether numbers in names go up in ones, as those of repeats do and those of pulses seldom."""
+    return not (np.diff(np.unique(list(numbers))) > 1).any()
+
+
 def pulses_in_name(name: str) -> int | None:
     """The m in a file name such as ``nv_N16.dat``, ``cpmg16.csv`` or ``xy8-2.csv``."""
-    stem = PurePath(name).name.lower()
+    stem = _EXPERIMENT_NAMES.sub("", PurePath(name).name.lower())
     if blocks := _BLOCKS.search(stem):
         found = {int(blocks[1]) * int(blocks[2])}
     else:

@@ -9,7 +9,7 @@ from phasecycle.errors import InputError, some
 from phasecycle.measurement import Data
 from phasecycle.messages import CodedWarning
 from phasecycle.readers import base
-from phasecycle.readers.axes import pulses_in_name
+from phasecycle.readers.axes import may_count_runs, pulses_in_name
 
 # Of a pair, the header stands for its data file, so that either half alone is noticed.
 _PARTNERS = {".dta": ".DSC", ".d01": ".exp"}
@@ -33,12 +33,11 @@ def by_pulses(folder: Path) -> dict[int, list[Path]]:
         if m := pulses_in_name(entry.name):
             groups[m].append(entry)
     explicit = all(_PULSES.search(own[0].name.lower()) for own in groups.values())
-    # cpmg_1, cpmg_2 and cpmg_3 are more likely rows or repeats than numbers of pulses.
-    counting = len(groups) > 1 and max(groups) - min(groups) < len(groups)
     others = [e for e in entries if not pulses_in_name(e.name)]
     if any(map(_has_number, others)) and not explicit:
         return {}
-    if len(groups) > 1 and (explicit or not counting):
+    # cpmg_1, cpmg_2 and cpmg_3 are more likely rows or repeats than numbers of pulses.
+    if len(groups) > 1 and (explicit or not may_count_runs(groups)):
         return dict(sorted(groups.items()))
     alone = len(groups) == len(entries) == 1 and _holds_data(entries[0])
     return dict(groups) if alone else {}

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 from pathlib import PurePath
 
+from phasecycle.analysis.axes import besides_pulses
 from phasecycle.analysis.curves import merged
 from phasecycle.analysis.results import Analyses, Analysis, Decay, exponents, outcome
 from phasecycle.analysis.settings import selection
 from phasecycle.errors import some
 from phasecycle.fitting.text import details, estimate, interval
-from phasecycle.measurement import PULSES
 from phasecycle.report.text import text_table
 from phasecycle.units import format_estimate, format_percent, format_time
 
@@ -48,7 +48,7 @@ def facts(result: Analysis, *, alone: bool = True) -> list[tuple[str, str]]:
         found.append(("pulses", f"{stated} from {result.pulses_from}"))
     if single:
         found += _of_the_bias(single) + _without_cycle(single, result.quantity)
-    elif others := [dim for decay in decays[:1] for dim in decay.where if dim != PULSES]:
+    elif others := [dim for d in decays[:1] for dim in besides_pulses(d.where, d.pulses)]:
         found.append(("slices", f"named in SI units; {selection(others[0], 0)} keeps the first"))
     return [*found, *(("note", note) for note in result.notes)]
 
@@ -109,7 +109,9 @@ def results_table(results: Sequence[Analysis], failed: Sequence[str] = ()) -> Ta
         {
             "file": f"{result.name} (simulated)" if result.simulated else result.name,
             "slice": decay.label,
-            "m": "" if PULSES in decay.where else str(decay.pulses or ""),
+            "m": str(decay.pulses or "")
+            if besides_pulses(decay.where, decay.pulses) == decay.where
+            else "",
             "result": outcome(result.quantity, decay.fit),
             "95 % interval": interval(decay.fit) if decay.fit.found_decay else "",
             "parameters": "" if decay.fit.model == "mono" else details(decay.fit),

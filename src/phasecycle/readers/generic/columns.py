@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,6 +39,7 @@ _SIGNAL_WORDS = {"signal", "amplitude", "intensity", "integral", "magnitude", "s
 _REFERENCE_WORDS = {"reference", "ref", "referenz"}
 _MAGNITUDE = re.compile(r"magnitude|modulus|(?<![a-z])abs(?:olute)?(?![a-z])|\|.+\||betrag")
 _COUNTS = re.compile(r"(?<![a-z])(?:counts?|cts|photons?)(?![a-z/])", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"([\d.,eE+-]+)\s*([^\W\d_j]+)")
 SIGNED_PHASE = re.compile("[-+−][xy]", re.IGNORECASE)
 
 
@@ -235,13 +237,27 @@ def has_thousands(table: Table, column: Column) -> bool:
 
 def axis_values(table: Table, column: Column) -> tuple[Any, str]:
     """The values of an axis and their unit, which may be written in each cell: ``2 us``."""
-    texts = table.texts(column.index)
-    if column.role == TIME and re.fullmatch(r"[\d.,eE+-]+\s*[^\W\d_j]+", texts[-1]):
-        times = []
-        for line, text in zip(table.lines, texts, strict=True):
-            try:
-                times.append(parse_time(text))
-            except InputError as error:
-                raise InputError(f"line {line}: {error}") from None
-        return np.array(times), "s"
-    return table.numbers(column.index), column.unit
+    last = _WITH_UNIT.fullmatch(table.texts(column.index)[-1])
+    unit = last and ((si_unit(last[2]) or ("",))[0] or ("s" if column.role == TIME else ""))
+    if not unit:
+        return table.numbers(column.index), column.unit
+    values = []
+    for line, text in zip(table.lines, table.texts(column.index), strict=True):
+        try:
+            values.append(parse_time(text) if unit == "s" else _in_unit(text, unit))
+        except InputError as error:
+            raise InputError(f"line {line}: {error}") from None
+    return np.array(values), unit
+
+
+def _in_unit(text: str, unit: str) -> float:
+    """A cell such as ``3400 G``, in the SI unit of its column."""
+    parts = _WITH_UNIT.fullmatch(text)
+    own = si_unit(parts[2]) if parts else None
+    if parts and own and own[0] == unit:
+        with suppress(ValueError):
+            return float(parts[1]) * own[1]
+    raise InputError(
+        f"{text!r} is not a number with a decimal point and a unit like that of the last line. "
+        "Correct it, or put the unit in the heading."
+    )

@@ -135,6 +135,10 @@ def _gridded(arrays: list[Array], names: Sequence[str] | None, fields: dict[str,
     dims = _dimension_names(lead, lines, names, warnings)
     sources = [_coordinate(dim, size, lines) for dim, size in zip(dims, lead.shape, strict=True)]
     axes = list(map(_axis, dims, lead.shape, sources))
+    heading = next(
+        (s.column.name for a, s in zip(axes, sources, strict=True) if s and a.name == PULSES),
+        PULSES,
+    )
     if any(axis.name == TIME and not source for axis, source in zip(axes, sources, strict=True)):
         text = f"it holds no times, so the time axis counts points. Give {option('experiment')}."
         warnings.append(CodedWarning("axis-counts", text))
@@ -158,7 +162,8 @@ def _gridded(arrays: list[Array], names: Sequence[str] | None, fields: dict[str,
         warnings += [CodedWarning("column-unused", f"{a.name!r} was not used.") for a in divisors]
         values = on_demand(fetch, lead.shape, is_complex=is_complex)
         errors = on_demand(error.fetch, lead.shape, is_complex=False) if error else None
-    axes = naming.distinct(axes)
+    axes, pointer = naming.as_headed(naming.distinct(axes), heading)
+    stated["metadata"] |= pointer
     found = Measurement(
         labelled(values, *axes),
         errors=None if errors is None else labelled(errors, *axes),

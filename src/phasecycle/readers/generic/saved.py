@@ -61,10 +61,12 @@ def _check(format: str, version: object) -> None:
 def _from_table(table: Table, sources: str, path: Path) -> Data:
     # The sources are searched as text, since a spreadsheet may have requoted their JSON.
     kinds = {_SAVED_AS.get(axis) for axis in re.findall(r'"axis"+: *"+(\w+)', sources)}
+    magnitudes = set(re.findall(r'fitted_as_magnitude"+: *(true|false)', sources.lower()))
     return tabular.from_table(
         as_trains(_without_gaps(table)),
         files=(path,),
         format="saved data",
+        metadata={"magnitude": True} if magnitudes == {"true"} else {},
         time_axis=kinds.pop() if len(kinds) == 1 else None,
         simulated=bool(re.search(r'simulated"+: *true', sources, re.IGNORECASE)),
     )

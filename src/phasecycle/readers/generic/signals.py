@@ -12,7 +12,14 @@ from phasecycle.delimited.headings import squash
 from phasecycle.errors import InputError, some
 from phasecycle.measurement import CHANNEL, ECHO, PULSES, REPEAT, ROW, TIME, Axis
 from phasecycle.messages import CodedWarning
-from phasecycle.readers.axes import known_dimension, plain_name, si_unit, whole_if_possible
+from phasecycle.readers.axes import (
+    SHORT_FOR_PULSES,
+    known_dimension,
+    may_count_runs,
+    plain_name,
+    si_unit,
+    whole_if_possible,
+)
 from phasecycle.readers.generic.columns import (
     ERROR,
     IMAG,
@@ -29,7 +36,7 @@ from phasecycle.readers.generic.columns import (
 )
 
 _NUMBERED = re.compile(r"(\D*?) ?([-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
-_STEMS = {"r": ROW, "s": REPEAT, "ch": CHANNEL, "m": PULSES, "cpmg": PULSES}
+_STEMS = {"r": ROW, "s": REPEAT, "ch": CHANNEL}
 _RATIO = re.compile("contrast|coherence|probability|population|norm|ratio", re.IGNORECASE)
 _FRACTIONS = ("probability", "population", "p1")
 
@@ -157,7 +164,7 @@ def series_axis(series: list[SignalColumns]) -> Axis:
     numbers = whole_if_possible(np.array([float(match[2]) for match in matches if match]))
     stem = stems.pop() or ""
     name = _STEMS.get(stem) or known_dimension(stem)
-    if stem == "n" and (np.diff(np.sort(numbers)) > 1).any():  # N1, N2, N3 may well be repeats.
+    if stem in SHORT_FOR_PULSES and not may_count_runs(numbers):
         name = PULSES
     values, counts = np.unique(numbers, return_counts=True)
     if (counts > 1).any():
@@ -165,6 +172,12 @@ def series_axis(series: list[SignalColumns]) -> Axis:
         raise InputError(f"{stem or 'column'} {repeated} has several columns. Keep one of each.")
     known = name in (ROW, REPEAT, CHANNEL, ECHO) or (name == PULSES and numbers.dtype.kind == "i")
     return Axis(str(name) if known else plain_name(stem or "column"), "", numbers)
+
+
+def series_stem(series: list[SignalColumns]) -> str:
+    """What precedes the number in the headings of a wide table."""
+    match = _NUMBERED.fullmatch(series[0].label)
+    return (match and match[1]) or ""
 
 
 def read_signals(table: Table, series: list[SignalColumns], *, weigh_shots: bool = True) -> Signals:

@@ -29,7 +29,12 @@ from phasecycle.readers.generic import columns as named
 from phasecycle.readers.generic import table_lines
 from phasecycle.readers.generic.columns import REFERENCE, SIGNAL, SKIP, Column
 from phasecycle.readers.generic.rows import apply_comments, check_comments
-from phasecycle.readers.generic.signals import read_signals, series_axis, signals_and_references
+from phasecycle.readers.generic.signals import (
+    read_signals,
+    series_axis,
+    series_stem,
+    signals_and_references,
+)
 from phasecycle.readers.generic.table_axes import (
     calibration_marks,
     find_keys,
@@ -131,6 +136,9 @@ def _measurement(
     axes = naming.distinct(axes)
     shape = [len(axis.values) for axis in axes]
     final = sorted(range(len(axes)), key=lambda k: naming.rank(axes[k].name))
+    heading = next((c.name for c in columns if c.role == PULSES), series_stem(series))
+    axes, pointer = naming.as_headed(axes, heading)
+    known |= pointer
 
     def arranged(lines: Any) -> Any:
         placed = np.where(order < 0, np.nan, lines[:, order]).reshape(shape).transpose(final)
