@@ -22,7 +22,8 @@ from phasecycle.cli.main import build_app
 def _parameters(label, function):
     yield label
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
-        if parameter.name != "self":
+        # **reading passes on the keywords of analyze, which are pinned there.
+        if parameter.name not in ("self", "reading"):
             order = "keyword" if parameter.kind is parameter.KEYWORD_ONLY else place
             default = "" if parameter.default is parameter.empty else f"={parameter.default!r}"
             yield f"{label}({parameter.name}{default}) {order}"

@@ -5,7 +5,6 @@ from .auditing.compare import audit as audit
 from .auditing.correction import true_t2_range as true_t2_range
 from .auditing.maps import bias_map as bias_map
 from .auditing.results import Audit as Audit
-from .auditing.results import SeriesAudit as SeriesAudit
 from .calibration.results import Calibration as Calibration
 from .calibration.run import calibrate as calibrate
 from .cycles.design import Design as Design
@@ -24,7 +23,6 @@ from .fitting.results import Fit as Fit
 from .fitting.scaling import Scaling as Scaling
 from .fitting.scaling import scaling as scaling
 from .measurement import Measurement as Measurement
-from .measurement import MeasurementSeries as MeasurementSeries
 from .pathways.checking import CycleCheck as CycleCheck
 from .pathways.checking import check as check
 from .pathways.listing import PathwayList as PathwayList
@@ -47,10 +45,10 @@ from .report.dispatch import plot as plot
 from .report.dispatch import write_report as write_report
 from .reproduction.run import reproduce as reproduce
 from .simulation.results import Simulation as Simulation
-from .simulation.results import SimulationSeries as SimulationSeries
 from .simulation.run import simulate as simulate
 from .simulation.run import simulate_rows as simulate_rows
 from .simulation.run import simulate_transient as simulate_transient
+from .spectroscopy.noise.results import NoiseSpectrum as NoiseSpectrum
 from .spectroscopy.noise.run import noise_spectrum as noise_spectrum
 from .spectroscopy.sensing.results import DipAssignment as DipAssignment
 from .spectroscopy.sensing.results import Sensing as Sensing

@@ -26,7 +26,7 @@ MAX_TABLE_POINTS = 65536
 MAX_SPINS = 2**26
 
 
-class _Tabulated(Section):
+class _Density(Section):
     """A density given at rising frequencies: linear between them, and zero outside."""
 
     frequencies: Annotated[tuple[Frequency, ...], Field(max_length=MAX_TABLE_POINTS)] | None = None
@@ -49,7 +49,7 @@ class _Tabulated(Section):
         return self
 
 
-class Line(_Tabulated):
+class Line(_Density):
     """The resonance offsets of the ensemble: one shape, shifted by ``centre``."""
 
     dephased: bool = False
@@ -67,7 +67,7 @@ class Line(_Tabulated):
         return self
 
 
-class Noise(_Tabulated):
+class Noise(_Density):
     """Stationary Gaussian noise δf(t) on each spin's offset, in one of three forms.
 
     Its one-sided spectral density S(f), in Hz²/Hz, has ⟨δf²⟩ = ∫₀^∞ S(f) df = rms².
