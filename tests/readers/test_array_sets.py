@@ -118,7 +118,7 @@ def test_matlab_7_3_is_transposed_and_its_lazy_arrays_pickle(tmp_path, monkeypat
         (b"##TITLE= a\n##XYDATA= (X++(Y..Y))\n1 2\n3 4", "JCAMP-DX"),
         (b'<?xml version="1.0"?><a>1, 2</a>', "XML"),
         (pickle.dumps([1.0]), "pickle"),
-        (gzip.compress(b"time,signal"), "archive"),
+        (gzip.compress(b"time,signal", mtime=0), "archive"),
         (bytes(range(256)), "no format that phasecycle reads"),
     ],
 )
