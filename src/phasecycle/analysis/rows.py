@@ -223,7 +223,7 @@ def weigh_rows(
             raise InputError(
                 f"the file holds {stored} un-summed rows, and their plain sum would be wrong. Give "
                 f"the experiment file or the export's manifest with {option('experiment')}, or "
-                f"each row's receiver phase with {option('receiver_deg')}"
+                f"each row's receiver phase with {option('receiver_deg')}."
             )
         return Rows(xr.DataArray([1.0], dims=ROW), np.zeros(1, int), None)
     traces = trace_count(experiment, settings) or stored

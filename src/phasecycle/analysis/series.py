@@ -12,7 +12,17 @@ import numpy as np
 from phasecycle.analysis import axes
 from phasecycle.analysis.settings import Log, Settings
 from phasecycle.errors import InputError, some
-from phasecycle.measurement import PULSES, Axis, Data, Measurement, part_at, pulses_axis
+from phasecycle.measurement import (
+    ECHO,
+    PULSES,
+    TIME,
+    TRANSIENT,
+    Axis,
+    Data,
+    Measurement,
+    part_at,
+    pulses_axis,
+)
 from phasecycle.messages import option
 from phasecycle.readers.axes import known_dimension, may_count_runs, pulses_in_name
 
@@ -35,10 +45,12 @@ class SeriesEntry:
 
 
 def with_pulses(source: Any, settings: Settings) -> Any:
-    """A dict with its m spelled out: from keys such as ``XY8-4``, or listed for its 2-D arrays."""
+    """A dict with its m spelled out: from keys like "8" or "XY8-4", or listed for 2-D arrays."""
     if not isinstance(source, Mapping) or not all(isinstance(key, str) for key in source):
         return source
-    named = {pulses_in_name(key): value for key, value in source.items()}
+    named = {
+        int(key) if key.isdecimal() else pulses_in_name(key): value for key, value in source.items()
+    }
     whole = all(isinstance(value, Mapping | tuple | str | PurePath) for value in source.values())
     if whole and None not in named and len(named) == len(source):
         return named
@@ -57,7 +69,8 @@ def split(name: str, data: Data, settings: Settings, log: Log) -> list[SeriesEnt
         return [SeriesEntry(name, data)]
     members = data.members
     if len(members) == 1 and len(listed := settings.pulses or ()) > 1:
-        spare = [a for a in members[0].axes[:-1] if len(a.values) == len(listed)]
+        spare = [a for a in members[0].axes if a.name not in (TIME, ECHO, TRANSIENT)]
+        spare = [a for a in spare if len(a.values) == len(listed) < members[0].data.size]
         if len(spare) == 1:
             parts = (part_at(members[0], {spare[0].name: k}) for k in range(len(listed)))
             return [SeriesEntry(name, part) for part in parts]

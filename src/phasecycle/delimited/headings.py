@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
+from typing import Any
 
 from phasecycle.units import time_scale
 
@@ -31,6 +33,12 @@ def split_unit(heading: str) -> tuple[str, str]:
     if (match := _SUFFIXED.fullmatch(heading)) and _is_physical(match[2]):
         return match[1].removesuffix(" in"), match[2]
     return heading, ""
+
+
+def stated_unit(attributes: Mapping[Any, Any]) -> str:
+    """The unit among the attributes of an array, under ``units`` or ``unit`` in any case."""
+    by_name = {str(key).lower(): value for key, value in attributes.items()}
+    return str(by_name.get("units") or by_name.get("unit") or "")
 
 
 def _is_physical(word: str) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phasecycle.arrays import Floats, phasor
+from phasecycle.delimited.headings import stated_unit
 from phasecycle.errors import InputError, some
 from phasecycle.fitting.estimation import Task
 from phasecycle.fitting.models import model_name
@@ -119,8 +120,7 @@ def _seconds(time: Any) -> Floats:
         return values / np.timedelta64(1, "s")
     if values.dtype.kind == "M":
         raise InputError("the times are dates. Give the time since the excitation, in seconds.")
-    attributes = getattr(time, "attrs", {})
-    unit = str(attributes.get("units") or attributes.get("unit") or "s")
+    unit = stated_unit(getattr(time, "attrs", {})) or "s"
     if (scale := time_scale(unit)) is None:
         raise InputError(f"the axis is in {unit!r}, which is no unit of time. Give seconds.")
     return values.astype(float) * scale

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from phasecycle.delimited import Table, array_table, read_table
+from phasecycle.delimited.headings import stated_unit
 from phasecycle.errors import InputError
 from phasecycle.files import check_version, mark_input, read_text
 from phasecycle.fitting.results import Fit
@@ -86,7 +87,7 @@ def _from_labelled(data: Any) -> Table:
         dims = data["time_constant_s"].dims  # an analysis also holds its points
         data = data[[name for name in data.data_vars if data[name].dims == dims]]
     if not hasattr(data, "data_vars") and not _is_frame(data):
-        unit = data.attrs.get("units") or data.attrs.get("unit")
+        unit = stated_unit(data.attrs)
         known = re.search(r"(?i)^t2|time.?constant", str(data.name))
         data = data.rename(f"t2 ({unit})" if unit else data.name if known else "t2")
     frame = data.to_dataframe() if hasattr(data, "coords") else data

@@ -58,7 +58,13 @@ def is_one_source(source: object) -> bool:
     # A column of a frame or a coordinate is a line of times. A labelled signal is a whole source.
     if _is(first, "xarray", "DataArray"):
         return first.ndim == 1 and (first.name in first.coords or not first.coords)
+    if _is(first, "pandas", "Series") and not _is_time(first.name):
+        return not (first.index.dtype.kind in "fm" or _is_time(first.index.name))
     return isinstance(first, Number) or getattr(first, "ndim", 0) == 1
+
+
+def _is_time(name: object) -> bool:
+    return describe_heading(0, str(name)).role == TIME
 
 
 def read(source: Any, names: Sequence[str] | None = None) -> Data:
@@ -193,9 +199,14 @@ def _frame_arrays(frame: pd.DataFrame) -> list[Array]:
     if "time_constant_s" in frame.columns:
         raise InputError("the DataFrame lists fits, not a signal. Give the result's to_xarray().")
     units = frame.attrs.get("units") if isinstance(frame.attrs.get("units"), dict) else {}
-    timeless = all(describe_heading(0, str(name)).role != TIME for name in frame.columns)
+    timeless = not any(map(_is_time, frame.columns))
     if timeless and frame.index.dtype.kind in "fm":
         frame = _timed(frame)
+    if frame.columns.dtype.kind in "fm" and not any(map(_is_time, frame.index.names)):
+        frame = frame.rename_axis(columns=frame.columns.name or TIME)
+    # A pivoted table: the headings are the values of a second axis.
+    if frame.columns.name and frame.index.name and frame.columns.dtype.kind in "fium":
+        frame = frame.stack().to_frame(SIGNAL)
     if any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True).loc[:, lambda f: ~f.columns.duplicated()]
     if list(frame.columns) == list(range(frame.shape[1])):
@@ -206,8 +217,8 @@ def _frame_arrays(frame: pd.DataFrame) -> list[Array]:
 
 
 def _in_si(found: Measurement) -> Measurement:
-    """Plain numbers along an axis are in SI units. An axis that only counts points has none."""
-    if "axis-counts" in found.warning_codes:
+    """Plain numbers along an axis are in SI units. Counts of points, or unknown units, are not."""
+    if {"axis-counts", "unknown-unit"} & set(found.warning_codes):
         return found
     bare = [axis for axis in found.axes if axis.name in _SI_UNITS and not axis.unit]
     bare = [axis for axis in bare if axis.name != TRANSIENT or axis.values.dtype.kind == "f"]

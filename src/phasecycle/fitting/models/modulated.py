@@ -11,6 +11,7 @@ from phasecycle.fitting.models.stretched import Stretched
 from phasecycle.fitting.periodogram import highest_cycles, peaks, periodogram, waves
 from phasecycle.fitting.solver import Problem, Solution, best_of
 from phasecycle.fitting.statistics import FALSE_ALARM, f_p_value
+from phasecycle.messages import CodedWarning, option
 
 MOST_LINES = 6
 # A wave with fewer cycles than this in its own decay time would only reshape the envelope.
@@ -92,6 +93,20 @@ class Modulated(Stretched):
         starts = sorted(starts, key=larger.cost)[:2]
         starts.append(np.array([math.log(self.span / 3), 0.0, *starts[0][2:]]))
         return best_of([larger.descend(start, 1e-3) for start in starts])
+
+    def warnings(self, solution: Solution, sizes: Floats) -> list[CodedWarning]:
+        """One wave is always fitted. If it follows only noise, it can bend the envelope far."""
+        problem = solution.problem
+        offset = problem.offset or not isinstance(problem.shape, Modulated)  # for a noise floor
+        plain = replace(problem, shape=Stretched(problem.points), offset=offset).solve(1e-3)
+        p_value = f_p_value(plain.cost, solution.cost, solution.size - plain.size, solution.dof)
+        if p_value * len(problem.points) < 10 * FALSE_ALARM:  # as many frequencies were tried
+            return []
+        text = (
+            "no modulation stands out from the noise, and a wave that follows noise can move T. "
+            f"Use {option('model', 'stretched')}."
+        )
+        return [CodedWarning("modulation-unresolved", text)]
 
     def describe(self, solution: Solution, sizes: Floats, unit: float) -> dict[str, float]:
         lines = len(self.lower) - 3

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from phasecycle.delimited import Table, array_table
-from phasecycle.delimited.headings import split_unit
+from phasecycle.delimited.headings import split_unit, stated_unit
 from phasecycle.delimited.table import plain_array
 from phasecycle.errors import InputError, some
 from phasecycle.measurement import (
@@ -82,7 +82,7 @@ def from_values(name: str, values: Any, dims: Sequence[str] = (), unit: str = ""
 
 def from_variable(name: str, variable: Any) -> Array:
     """A variable of xarray's, with its dimensions and its unit."""
-    unit = str(variable.attrs.get("units", variable.attrs.get("unit", "")))
+    unit = stated_unit(variable.attrs)
     array = from_values(name, variable.values, [str(dim) for dim in variable.dims], unit)
     return replace(array, about={str(key): str(value) for key, value in variable.attrs.items()})
 

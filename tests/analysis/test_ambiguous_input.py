@@ -1,7 +1,9 @@
 """Headings and file names that may or may not be numbers of pulses, and other ambiguous input."""
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from analysis.made import noise, write_decay
 
 import phasecycle as pc
@@ -126,3 +128,34 @@ def test_fields_may_have_their_unit_in_each_cell(tmp_path):
     path.write_text("field,signal\n3400 G,1\n2 us,3\n3420 G,2\n")
     with pytest.raises(InputError, match="line 3"):
         pc.read(path)
+
+
+def test_decays_side_by_side_in_python_form_a_series():
+    both = np.transpose([decay(2e-6), decay(4e-6)])
+    frame = pd.DataFrame(both, TAU, pd.Index([2, 8], name="pulses"))
+    for source, pulses in [
+        (frame, None),
+        (frame.T, None),
+        ([frame[2], frame[8]], [2, 8]),
+        ((TAU, both), [2, 8]),
+        ({"2": (TAU, both[:, 0]), "8": (TAU, both[:, 1])}, None),
+    ]:
+        result = pc.analyze(source, axis="tau", pulses=pulses)
+        assert microseconds(result) == [8, 64]
+
+
+def test_a_unit_that_arrays_state_is_never_passed_over():
+    def labelled(**attributes):
+        return xr.DataArray(decay(), coords={"time": ("time", TAU * 1e6, attributes)})
+
+    assert microseconds(pc.analyze(labelled(Units="us"), axis="total")) == [5]
+    with pytest.raises(InputError, match="does not state the unit"):
+        pc.analyze(labelled(units="dt"), axis="total")
+    assert microseconds(pc.analyze(labelled(units="dt"), axis="total", time_unit="2us")) == [10]
+
+
+@pytest.mark.parametrize("depth", [0, 0.3])
+def test_the_modulated_model_says_when_it_follows_only_noise(depth):
+    signal = decay() * (1 + depth * np.cos(2e6 * TAU)) + noise(len(TAU), 0.005, 1).real
+    fit = pc.fit_decay(TAU, signal, model="modulated")
+    assert ("modulation-unresolved" in fit.warning_codes) == (depth == 0)
