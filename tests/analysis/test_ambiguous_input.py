@@ -159,3 +159,26 @@ def test_the_modulated_model_says_when_it_follows_only_noise(depth):
     signal = decay() * (1 + depth * np.cos(2e6 * TAU)) + noise(len(TAU), 0.005, 1).real
     fit = pc.fit_decay(TAU, signal, model="modulated")
     assert ("modulation-unresolved" in fit.warning_codes) == (depth == 0)
+
+
+@pytest.mark.parametrize(
+    ("key", "pulses"), [("KDD-2", 40), ("CDD-2", 20), ("UR-8", 8), ("XY16-4", 64), ("Hahn", 1)]
+)
+def test_keys_are_read_as_the_names_of_sequences(key, pulses):
+    result = pc.analyze({key: (TAU, decay()), "CPMG-2": (TAU, decay())}, axis="spacing")
+    assert microseconds(result) == [5 * pulses, 10]
+
+
+@pytest.mark.parametrize(
+    ("name", "pulses"),
+    [("KDD-2", 40), ("kdd_40", 40), ("XY16-4", 64), ("xy8_16_pulses", 16), ("xy8_16_batch0", 16)],
+)
+def test_file_names_count_blocks_or_pulses(tmp_path, name, pulses):
+    path = write_decay(tmp_path / f"{name}.csv", TAU, decay(), "spacing_s,signal")
+    assert microseconds(pc.analyze(path)) == [5 * pulses]
+
+
+def test_a_warning_about_the_exponent_is_not_one_of_each_decay():
+    result = pc.analyze({m: (TAU, decay()) for m in (1, 4)}, axis="total")
+    assert result.scaling.warnings and set(result.scaling.warnings) <= set(result.warnings)
+    assert [result.warnings_of(each) for each in result.decays] == [[], []]

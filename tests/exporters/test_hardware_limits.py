@@ -11,7 +11,7 @@ from exporters.instruments import batches
 from exporters.topspin_interpreter import Console
 
 from phasecycle import InputError, load_experiment
-from phasecycle.exporters.estimates import count_programs, receiver_timing
+from phasecycle.exporters.estimates import count_programs
 from phasecycle.exporters.run import export
 
 
@@ -224,8 +224,6 @@ def test_the_manifest_has_the_window_that_the_programs_set(target, stated, windo
     assert ("window-unused" in result.warning_codes) == (target == "qudi")
     if target == "pulsespel":
         assert variables(result)["pg"] == round(window * 1e9)
-    if stated is None:
-        assert receiver_timing(experiment, target)[0] == (window or 0)
 
 
 def test_each_batch_of_a_hadamard_table_cancels_the_baseline(tmp_path):

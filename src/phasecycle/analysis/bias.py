@@ -44,7 +44,7 @@ class Predictor:
         fit = decay.fit
         if bias is None or abs(bias) <= max(_NEGLIGIBLE, fit.stderr_s / fit.time_constant_s):
             return replace(decay, predicted_bias=bias)
-        remedy = f"{verb('audit')} finds a cycle and a window without that bias."
+        remedy = f"{verb('audit')} looks for a cycle and a window without that bias."
         if decay.echo is None and curves[0].along_train and bias < 0:
             remedy = f"Fit trains at two or more spacings together, or see {verb('audit')}."
         warning = CodedWarning(

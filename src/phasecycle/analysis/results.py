@@ -314,11 +314,12 @@ class Analysis(_Tabulated):
         return self.decay.predicted_bias
 
     def warnings_of(self, decay: Decay) -> list[str]:
-        """The warnings of the whole file and of one slice, but not those of other slices."""
+        """The warnings of the whole file and of one slice, but not of other slices or of γ."""
         labels = {describe(dict(list(d.where.items())[:k])) for d in self.decays for k in (1, None)}
         own = {decay.label, describe(dict(list(decay.where.items())[:1]))}
         others = tuple(f"{label}: " for label in labels - own)
-        return [warning for warning in self.warnings if not warning.startswith(others)]
+        of_the_law = self.scaling.warnings if self.scaling else ()
+        return [w for w in self.warnings if not w.startswith(others) and w not in of_the_law]
 
     def __str__(self) -> str:
         lines = [about(decay.label, outcome(self.quantity, decay.fit)) for decay in self.decays]

@@ -25,6 +25,7 @@ from phasecycle.measurement import (
 )
 from phasecycle.messages import option
 from phasecycle.readers.axes import known_dimension, may_count_runs, pulses_in_name
+from phasecycle.sequences import make_sequence
 
 if TYPE_CHECKING:
     from phasecycle.experiment.model import Experiment
@@ -48,9 +49,7 @@ def with_pulses(source: Any, settings: Settings) -> Any:
     """A dict with its m spelled out: from keys like "8" or "XY8-4", or listed for 2-D arrays."""
     if not isinstance(source, Mapping) or not all(isinstance(key, str) for key in source):
         return source
-    named = {
-        int(key) if key.isdecimal() else pulses_in_name(key): value for key, value in source.items()
-    }
+    named = {_pulses_in_key(key): value for key, value in source.items()}
     whole = all(isinstance(value, Mapping | tuple | str | PurePath) for value in source.values())
     if whole and None not in named and len(named) == len(source):
         return named
@@ -61,6 +60,15 @@ def with_pulses(source: Any, settings: Settings) -> Any:
     ):
         return {**source, PULSES: np.array(listed)}
     return source
+
+
+def _pulses_in_key(key: str) -> int | None:
+    if key.isdecimal():
+        return int(key)
+    try:
+        return make_sequence(key).pulses
+    except InputError:
+        return pulses_in_name(key)
 
 
 def split(name: str, data: Data, settings: Settings, log: Log) -> list[SeriesEntry]:
@@ -165,7 +173,10 @@ def _identified(
         (named, FROM_NAME),
     )
     m, source = next((choice for choice in choices if choice[0] is not None), (None, None))
-    if named not in (None, m) and source in ("the experiment", option("pulses")) and not recorded:
+    # An export names its programs by their sequence and m, and results are often named likewise.
+    exported = only and only.playback and f"{only.sequence.kind}_{m}" in member.name
+    stated = source in ("the experiment", option("pulses"))
+    if named not in (None, m) and stated and not (recorded or exported):
         log.warn(
             "pulses-differ",
             f"m = {m} is taken from {source}, but the name {PurePath(member.name).name} suggests "

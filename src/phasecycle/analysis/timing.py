@@ -210,6 +210,8 @@ def _by_experiment(
         return Timing(values, sequence.swept, text)
 
     if not in_seconds:
+        if len(times) == 1 and ECHO in axes.names(measurement) and _is_count(stored):
+            return planned(_by_position(stored, times), "runs along the echoes of its one train")
         placed = _by_position(stored, times)
         if _is_count(stored):
             return planned(placed, "counts its points")

@@ -60,12 +60,15 @@ _TIME_AXES = {word: kind for kind, words in _STATED.items() for word in words.sp
 
 _EDGE = r"(?<![a-z\d])"
 _END = r"(?![\da-z]|[.,p]\d)"
-# XY8-4 is four blocks of eight pulses.
-_BLOCKS = re.compile(rf"{_EDGE}xy-?(4|8|16)[-_]n?[-_]?(\d{{1,4}}){_END}")
+# XY8-4 is four blocks of eight pulses. An export's xy8_16_batch0 has sixteen pulses.
+_BLOCKS = re.compile(
+    rf"{_EDGE}(?:xy-?(4|8|16)[-_]|kdd[-_]?)n?[-_]?(\d{{1,4}}){_END}([-_](?:batch|pulses))?"
+)
+_KDD_BLOCK = 20
 _COUNTS = (
     re.compile(rf"{_EDGE}(?:n|m|np|npulses|pulses)[-_=]?(\d{{1,5}}){_END}"),
     re.compile(rf"{_EDGE}(\d{{1,5}})[-_]?pulses?(?![a-z])"),
-    re.compile(rf"{_EDGE}(?:cpmg|cp|udd|pdd|kdd)[-_]?([1-9]\d{{0,3}}){_END}"),
+    re.compile(rf"{_EDGE}(?:cpmg|cp|udd|pdd)[-_]?([1-9]\d{{0,3}}){_END}"),
 )
 # In EPR a "2-pulse" echo is the Hahn echo, which has one π pulse.
 _EXPERIMENT_NAMES = re.compile(rf"{_EDGE}[2-6][-_]?pulse(?![a-z])")
@@ -113,7 +116,9 @@ def pulses_in_name(name: str) -> int | None:
     """The m in a file name such as ``nv_N16.dat``, ``cpmg16.csv`` or ``xy8-2.csv``."""
     stem = _EXPERIMENT_NAMES.sub("", PurePath(name).name.lower())
     if blocks := _BLOCKS.search(stem):
-        found = {int(blocks[1]) * int(blocks[2])}
+        size, number = int(blocks[1] or _KDD_BLOCK), int(blocks[2])
+        counts_pulses = number % size == 0 and (blocks[3] or size == _KDD_BLOCK)
+        found = {number if counts_pulses else size * number}
     else:
         each = ({int(number) for number in pattern.findall(stem)} for pattern in _COUNTS)
         found = next(filter(None, each), set())
