@@ -42,14 +42,7 @@ def decays() -> Figure:
 
 def sequence() -> Figure:
     """A short train above its phase table."""
-    design = pc.design("cpmg", 3, cycle="cogwheel")
-    figure = pc.plot(design)
-    table = next(axes for axes in figure.axes if axes.get_xlabel() == "pulse")
-    phases = np.column_stack([design.phases_deg, design.receiver_deg])
-    for (row, column), phase in np.ndenumerate(phases):
-        ink = "white" if 60 < phase < 300 else "black"
-        table.text(column, row, f"{phase:.0f}°", color=ink, ha="center", va="center")
-    return figure
+    return pc.design("cpmg", 3, cycle="cogwheel").plot()
 
 
 def pathways() -> Figure:

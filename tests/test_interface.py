@@ -95,7 +95,13 @@ def test_each_function_says_what_it_returns_and_has_an_example(name):
     assert "Returns:" in text and ">>> " in text
 
 
-@pytest.mark.parametrize("part", [module.name for module in pkgutil.iter_modules(pc.__path__)])
+@pytest.mark.parametrize(
+    "part",
+    [
+        pytest.param(module.name, marks=[pytest.mark.slow] if module.name == "example" else [])
+        for module in pkgutil.iter_modules(pc.__path__)
+    ],
+)
 def test_examples_in_docstrings(part, tmp_path_factory, monkeypatch):
     """Each example runs in an empty folder, with ``pc`` and ``np`` imported."""
     top = importlib.import_module(f"phasecycle.{part}")

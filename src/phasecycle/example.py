@@ -82,7 +82,7 @@ def demo(
         The fits, with times in seconds, the audit, and the files that were written.
 
     Examples:
-        >>> pc.demo("demo").audit.plan.cycle  # doctest: +SKIP
+        >>> pc.demo("demo").audit.plan.cycle
         'cogwheel'
     """
     names = ["experiment.toml", "plan.toml", "decays.png", "audit.html"]

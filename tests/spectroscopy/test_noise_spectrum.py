@@ -265,3 +265,10 @@ def test_the_carbon_peak_of_a_real_nv_centre(cli, real_data, model):
     assert found["centre_hz"] == pytest.approx(432.2e3, rel=0.005)  # ¹³C at 403.7 G
     assert found["rms_hz"] == pytest.approx(27.5e3, rel=0.05)
     assert "decays-not-explained" not in found["warning_codes"]
+
+
+def test_keys_that_spell_a_sequence_give_each_decay_its_own():
+    time = np.linspace(1e-6, 30e-6, 12)
+    decays = dict.fromkeys(["XY8-1", "UDD-8", "hahn"], (time, np.exp(-time / 10e-6)))
+    result = pc.noise_spectrum(decays, model="white", axis="total")
+    assert {decay.label for decay in result.decays} == {"xy8, m = 8", "udd, m = 8", "hahn, m = 1"}

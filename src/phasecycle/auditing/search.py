@@ -30,6 +30,8 @@ from phasecycle.pulses import RECTANGULAR
 SCREEN_S, REFINE_S = 1.4, 9.0
 # The standard error that will do once a third of that time is spent.
 _TARGET_WHEN_SHORT = 0.0045
+# With fewer, analyze cannot check its fit.
+_FEWEST_POINTS_KEPT = 5
 _LATEST_START_IN_T2 = 0.6
 # Scores within this factor are a tie, which more spins need not settle.
 _TIE = 1.05
@@ -203,8 +205,10 @@ def _first_times(experiment: Experiment, t2_s: float) -> list[float]:
     times = decay_times(experiment).tolist()
     if experiment.every_echo:
         return times[:1]
-    last = len(times) - max(MIN_POINTS, len(times) // 3)
-    return [time for time in times[: last + 1] if time <= times[0] + _LATEST_START_IN_T2 * t2_s]
+    last = len(times) - max(_FEWEST_POINTS_KEPT, len(times) // 3)
+    return [
+        time for time in times[: max(last, 0) + 1] if time <= times[0] + _LATEST_START_IN_T2 * t2_s
+    ]
 
 
 def _with_pulse(experiment: Experiment, pulse: str) -> Experiment | None:

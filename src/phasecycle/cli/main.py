@@ -63,7 +63,7 @@ def _root(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version."),
     ] = False,
 ) -> None:
-    """Phase cycling for dynamical decoupling: a T2 that imperfect pulses have not inflated."""
+    """Phase cycling for dynamical decoupling: a T2 that imperfect pulses have not biased."""
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from phasecycle.analysis.results import Analysis
 from phasecycle.report.figures import cycle_colour
@@ -22,5 +23,8 @@ def draw_fits(analyses: Mapping[str, Analysis], true_t2_s: float, axes: Axes) ->
     truth = np.exp(-time / 1e6 / true_t2_s)
     axes.semilogy(time, truth, "k:", label=f"true T2: {format_time(true_t2_s)}")
     axes.set(xlabel="total time (µs)", ylabel="echo over its fitted amplitude")
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_title("One sample, the same imperfect pulses, four cycles (simulated)")
     axes.legend(frameon=False)

@@ -80,9 +80,12 @@ def _draw_table(design: Design, rows: int, axes: Axes) -> None:
         table, cmap=colours, vmin=low, vmax=low + 360, aspect="auto", interpolation="nearest"
     )
     axes.axvline(m + 0.5, color="black", linewidth=1)
-    if quadrants and design.rows <= _MOST_LABELLED[0] and m <= _MOST_LABELLED[1]:
-        for (row, column), label in np.ndenumerate(np.array(design.labels())):
-            axes.text(column, row, label.replace("-", "−"), ha="center", va="center", size=8)
+    if design.rows <= _MOST_LABELLED[0] and m <= _MOST_LABELLED[1] // (1 if quadrants else 2):
+        for (row, column), name in np.ndenumerate(np.array(design.labels())):
+            phase = table[row, column]
+            label = name.replace("-", "−") if quadrants else f"{phase:.0f}°"
+            ink = "black" if quadrants or not 60 < phase < 300 else "white"
+            axes.text(column, row, label, color=ink, ha="center", va="center", size=8)
     else:
         axes.figure.colorbar(image, ax=axes, label="phase (°)", ticks=[0, 90, 180, 270])
     ticks = list(range(0, m + 1 - m // 12, 1 + m // 17))

@@ -74,6 +74,9 @@ class Gathered:
 def gather(source: Any, settings: Mapping[str, Any]) -> Gathered:
     """Read every source. ``sequence``, ``experiment`` and ``pulses`` may list one for each."""
     found = Gathered()
+    if named := _named_by_sequence(source):
+        source = [{m: source[key]} for key, m in named.items()]
+        settings = {**settings, "sequence": settings.get("sequence") or list(named)}
     for part, own in _parts(sources_in(source), settings):
         kind = own.pop("sequence", None)
         if "experiment" in own:
@@ -96,6 +99,15 @@ def gather(source: Any, settings: Mapping[str, Any]) -> Gathered:
     origins = dict.fromkeys(decay.pulses_from for decay in found.decays)
     found.notes.insert(0, f"m is taken from {' and '.join(origins)}.")
     return found
+
+
+def _named_by_sequence(source: Any) -> dict[str, int]:
+    """The m of each key, if ``source`` is a dict whose keys all spell a sequence, as UDD-8 does."""
+    try:
+        keys = source if isinstance(source, Mapping) else ()
+        return {key: make_sequence(key).pulses for key in keys}
+    except InputError:
+        return {}
 
 
 def _parts(sources: list[Any], settings: Mapping[str, Any]) -> list[tuple[Any, dict[str, Any]]]:
