@@ -48,7 +48,8 @@ def test_each_preset_can_be_written_and_simulated(preset, cli, tmp_path):
     assert pc.load_experiment(file) == pc.load_preset(preset)
     assert "already exists" in cli("init", file).refusal
     signal = cli("simulate", file, "--json").json["real"]
-    assert 0.1 < signal[0] < 1 and abs(signal[-1]) < 0.6 * signal[0]
+    # Only a few per cent of the wide line of Cu(mnt)2 are excited.
+    assert 0.01 < signal[0] < 1 and abs(signal[-1]) < 0.6 * signal[0]
 
 
 def test_a_printed_result_says_that_it_is_simulated():

@@ -182,3 +182,14 @@ def test_a_warning_about_the_exponent_is_not_one_of_each_decay():
     result = pc.analyze({m: (TAU, decay()) for m in (1, 4)}, axis="total")
     assert result.scaling.warnings and set(result.scaling.warnings) <= set(result.warnings)
     assert [result.warnings_of(each) for each in result.decays] == [[], []]
+
+
+def test_an_empty_first_value_beside_a_time_with_its_unit_is_skipped_with_a_warning(tmp_path):
+    lines = [f"{t} us,{'' if t == 1 else 0.8**t}" for t in range(1, 12)]
+    (tmp_path / "d.csv").write_text("\n".join(["time,signal", *lines]))
+    found = pc.read(tmp_path / "d.csv")
+    assert found.shape == (10,) and any("line 2" in text for text in found.warnings)
+
+
+def test_no_offset_may_be_spelled_none():
+    assert pc.fit_decay([0, 1, 2, 3, 4], [16, 8, 4, 2, 1], offset=None).offset == 0

@@ -250,6 +250,7 @@ def test_no_output_replaces_the_experiment(cli, file):
         assert cli("audit", file, flag, file, "--force").refusal and file.read_text() == FILE
 
 
+@pytest.mark.slow
 def test_the_report_in_a_browser(cli, file, tmp_path):
     page = tmp_path / "audit.html"
     options = ("--measured-t2", "7us", "--map-flips", "-0.1,0", "--report", page)

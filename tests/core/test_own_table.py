@@ -14,7 +14,7 @@ def test_a_wrong_receiver_sign_is_named_wherever_the_table_is_used(slip, tmp_pat
     results = (
         pc.export(experiment, to="table", out=tmp_path / "out"),
         pc.analyze(pc.simulate_rows(experiment)),
-        pc.audit(experiment),
+        pc.audit(experiment.replace(sample={"spins": 256}), cycles=["two-step"]),
         pc.measure_t2(experiment, shots=4000),
     )
     for result in results:

@@ -6,7 +6,6 @@ from itertools import pairwise
 import cirq
 import numpy as np
 import pytest
-from phasecycle.simulation.states import row_states
 from qiskit import qasm3, transpile
 from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
@@ -24,6 +23,7 @@ from qubits.devices import (
 
 from phasecycle import CircuitJob, InputError, build_circuits, fidelity, load_experiment, measure_t2
 from phasecycle.simulation.run import simulate
+from phasecycle.simulation.states import row_states
 
 FAULTS = Faults(flip=0.12, offset=17e3, t1=150e-6, t2=60e-6)
 SWEEP = {"start": "10 us", "stop": "120 us", "points": 5}

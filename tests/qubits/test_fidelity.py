@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from phasecycle.simulation.states import row_states
 from qubits.devices import tables
 from scipy.spatial.transform import Rotation
 
 from phasecycle import InputError, fidelity, load_experiment, scan_fidelity
 from phasecycle.qubits.direction import direction_fidelity, fidelity_interval
 from phasecycle.qubits.sources import draw_counts
+from phasecycle.simulation.states import row_states
 
 PAPER = {"errors": {"flip": 1 / 28, "excitation_flip": 0}}
 EPSILON = np.pi / 28

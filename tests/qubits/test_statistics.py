@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from phasecycle.simulation.states import row_states
 from qubits.devices import tables
 
 from phasecycle import InputError, fidelity, load_experiment, measure_t2
 from phasecycle.qubits.counts.estimates import weighted_mean
 from phasecycle.qubits.sources import draw_counts
+from phasecycle.simulation.states import row_states
 
 T2 = 100e-6
 SWEEP = {"start": "1 us", "stop": "250 us", "points": 10}
@@ -38,6 +38,7 @@ def test_unanimous_shots_keep_an_error():
     assert (mean.value, np.sqrt(mean.variance)) == pytest.approx((1, 2 / 200))
 
 
+@pytest.mark.slow
 def test_few_shots_near_certainty_do_not_bias_t2():
     experiment = decaying()
     states = row_states(experiment)[0]

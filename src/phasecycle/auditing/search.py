@@ -205,10 +205,8 @@ def _first_times(experiment: Experiment, t2_s: float) -> list[float]:
     times = decay_times(experiment).tolist()
     if experiment.every_echo:
         return times[:1]
-    last = len(times) - max(_FEWEST_POINTS_KEPT, len(times) // 3)
-    return [
-        time for time in times[: max(last, 0) + 1] if time <= times[0] + _LATEST_START_IN_T2 * t2_s
-    ]
+    last = max(len(times) - max(_FEWEST_POINTS_KEPT, len(times) // 3), 0)
+    return [time for time in times[: last + 1] if time <= times[0] + _LATEST_START_IN_T2 * t2_s]
 
 
 def _with_pulse(experiment: Experiment, pulse: str) -> Experiment | None:

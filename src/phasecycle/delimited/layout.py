@@ -83,15 +83,27 @@ def _first_data_row(rows: list[Row], columns: list[int], width: int) -> int:
         return not any(values(cells)) and 2 * sum(map(bool, cells)) > len(columns)
 
     first = next((k for k, (_, cells) in enumerate(rows) if all(values(cells))), len(rows) - 1)
+
+    def is_damaged(cells: Cells) -> bool:
+        unit = _unit_in(cells[0])
+        alike = unit is not None and unit == _unit_in(rows[first][1][0])
+        return alike or (any(values(cells)) and _may_be_data(cells, width))
+
     # Rows with some values, just above, are damaged data and must not be dropped as titles.
     start = first
-    while start and any(values(rows[start - 1][1])) and _may_be_data(rows[start - 1][1], width):
+    while start and is_damaged(rows[start - 1][1]):
         start -= 1
     if start == first or (start and is_heading(rows[start - 1][1])):
         return start
     # Nothing heads them, so the last that opens with a word or a gap does: "time, 0, 1, 2".
     headed = [k for k in range(start, first) if not values(rows[k][1])[0]]
     return headed[-1] + 1 if headed else start
+
+
+def _unit_in(cell: str) -> str | None:
+    """The unit of a cell such as ``2 us``."""
+    quantity = re.fullmatch(r"[\d.,]+\s*([^\W\d]{1,3})", cell)
+    return quantity[1] if quantity else None
 
 
 def _may_be_data(cells: Cells, width: int) -> bool:

@@ -102,7 +102,7 @@ def checked_data(
 
 def checked_offset(offset: object) -> bool | float:
     """True, False or a fixed level. The integers 1 and 0 stand for True and False."""
-    if isinstance(offset, Integral | np.bool_) and offset in (0, 1):
+    if offset is None or (isinstance(offset, Integral | np.bool_) and offset in (0, 1)):
         return bool(offset)
     return _finite("offset", offset)
 
