@@ -4,6 +4,7 @@ python scripts/run.py demo     any verb of the phasecycle command, with its argu
 python scripts/run.py test     the tests, with any arguments for pytest
 python scripts/run.py lint     ruff, mypy, the import layers and the manual
 python scripts/run.py slow     the long tests, and those that need the vendors' toolchains
+python scripts/run.py vendors  only install those toolchains
 python scripts/run.py lowest   the demo and every verb's help on the lowest declared versions
 """
 
@@ -73,12 +74,15 @@ def lint() -> None:
         run(tools / tool, *options, folder=ROOT)
 
 
-def slow(*arguments: str) -> None:
-    # The vendors' packages pin versions that clash with ours, so they live apart.
+def vendors() -> Path:
+    """The Python that has the vendors' toolchains, whose pinned versions clash with ours."""
     lines = VENDOR_TOOLS.read_text(encoding="utf-8").splitlines()
     wanted = [name for line in lines if (name := line.partition("#")[0].strip())]
-    vendors = install(".venv-vendors", ("--no-compile", *wanted))
-    os.environ["PHASECYCLE_VENDOR_PYTHON"] = str(vendors)
+    return install(".venv-vendors", ("--no-compile", *wanted))
+
+
+def slow(*arguments: str) -> None:
+    os.environ["PHASECYCLE_VENDOR_PYTHON"] = str(vendors())
     test("-m", "slow", *arguments)
 
 
@@ -100,7 +104,7 @@ def main(arguments: list[str]) -> None:
         sys.exit("phasecycle needs Python 3.11 or later.")
     if not arguments:
         sys.exit(__doc__)
-    tasks = {"test": test, "lint": lint, "slow": slow, "lowest": lowest}
+    tasks = {"test": test, "lint": lint, "slow": slow, "vendors": vendors, "lowest": lowest}
     if arguments[0] in tasks:
         tasks[arguments[0]](*arguments[1:])
     else:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from phasecycle.arrays import frozen
 from phasecycle.files import to_json
-from phasecycle.messages import warning_record
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.result import Result
 
 if TYPE_CHECKING:  # A plain table is read without these, which take a second to load.
@@ -129,7 +129,7 @@ class Measurement(Result):
     experiment: Experiment | None = None
     simulated: bool = False
     metadata: Mapping[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -257,7 +257,7 @@ class MeasurementSeries(Result):
         return any(member.simulated for member in self.members)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[CodedWarning, ...]:
         """The warnings of all members."""
         return tuple(dict.fromkeys(text for member in self.members for text in member.warnings))
 

@@ -5,7 +5,7 @@ import importlib
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
-from phasecycle.messages import warning_codes
+from phasecycle.messages import CodedWarning, warning_codes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,5 +72,5 @@ class Result(ABC):
         )
         return f"<details><summary>Values, in SI units</summary>{table}</details>"
 
-    def _warnings(self) -> tuple[str, ...]:
+    def _warnings(self) -> tuple[CodedWarning, ...]:
         return tuple(getattr(self, "warnings", ()))

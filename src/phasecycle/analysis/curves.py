@@ -219,7 +219,7 @@ def _explained_by(members: list[series.SeriesEntry]) -> Iterator[None]:
 
 def _curves_of(member: series.SeriesEntry, settings: Settings, log: Log) -> list[Curve]:
     measurement = member.measurement
-    log.warnings += measurement.warnings  # type: ignore[arg-type]
+    log.warnings += measurement.warnings
     if experiment := agreed_experiment(measurement, member.experiment):
         from phasecycle.pathways.checking import table_warnings
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from phasecycle.analysis.axes import describe
 from phasecycle.arrays import Complexes, Floats
 from phasecycle.fitting.decay import Fit, compare_models
-from phasecycle.messages import warning_record
+from phasecycle.messages import CodedWarning, warning_record
 
 if TYPE_CHECKING:
     from phasecycle.experiment.model import Experiment
@@ -86,7 +86,7 @@ class Decay:
     fitted: Floats = field(repr=False)
     phase_deg: float
     fit: Fit
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
     echo: Floats | None = field(default=None, repr=False)
     uncycled: Uncycled | None = None
     pulses: int | None = None

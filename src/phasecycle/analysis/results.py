@@ -22,7 +22,7 @@ from phasecycle.files import PathLike, to_json, write_text
 from phasecycle.fitting.decay import Fit
 from phasecycle.fitting.text import with_error
 from phasecycle.measurement import PULSES
-from phasecycle.messages import option, warning_record
+from phasecycle.messages import CodedWarning, option, warning_record
 from phasecycle.result import Result
 from phasecycle.units import format_estimate, format_time
 
@@ -247,7 +247,7 @@ class Analysis(_Tabulated):
     axis: str
     convention: str
     decays: tuple[Decay, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
     notes: tuple[str, ...]
     simulated: bool
     checksums: Mapping[str, str] = field(repr=False)
@@ -313,7 +313,7 @@ class Analysis(_Tabulated):
         """By what share imperfect pulses have lengthened T2, if that could be simulated."""
         return self.decay.predicted_bias
 
-    def warnings_of(self, decay: Decay) -> list[str]:
+    def warnings_of(self, decay: Decay) -> list[CodedWarning]:
         """The warnings of the whole file and of one slice, but not of other slices or of γ."""
         labels = {describe(dict(list(d.where.items())[:k])) for d in self.decays for k in (1, None)}
         own = {decay.label, describe(dict(list(decay.where.items())[:1]))}
@@ -370,7 +370,7 @@ class Analyses(_Tabulated):
     results: tuple[Analysis, ...]
     failures: Mapping[str, str]
     scaling: Scaling | None = field(default=None, repr=False)
-    _series_warnings: tuple[str, ...] = field(default=(), repr=False)
+    _series_warnings: tuple[CodedWarning, ...] = field(default=(), repr=False)
 
     def to_dict(self, *, compare: bool = False) -> dict[str, Any]:
         """The results as JSON values."""
@@ -383,7 +383,7 @@ class Analyses(_Tabulated):
         }
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[CodedWarning, ...]:
         """Those of every result, led by its file unless all have it, and those of the series."""
         each = merged([r.warnings for r in self.results], [r.name for r in self.results])
         return (*each, *self._series_warnings)

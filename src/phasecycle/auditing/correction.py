@@ -53,7 +53,7 @@ class T2Range(Result):
     high_s: float
     flips: tuple[float, ...]
     true_t2_s: tuple[float, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     def __str__(self) -> str:
         errors = [format_percent(flip, signed=True) for flip in (self.flips[0], self.flips[-1])]
@@ -140,7 +140,7 @@ def true_t2_range(
     )
 
 
-def _noise_warnings(solutions: Sequence[Trials]) -> tuple[str, ...]:
+def _noise_warnings(solutions: Sequence[Trials]) -> tuple[CodedWarning, ...]:
     """The range takes unstated noise to be white. Say so if another colour would leave it."""
     true_t2 = [each.direct_t2_s() for each in solutions]
     others = []
@@ -160,7 +160,7 @@ def _noise_warnings(solutions: Sequence[Trials]) -> tuple[str, ...]:
     return (CodedWarning("range-needs-white-noise", text),)
 
 
-def _offset_warnings(solutions: Sequence[Trials], measured: float) -> tuple[str, ...]:
+def _offset_warnings(solutions: Sequence[Trials], measured: float) -> tuple[CodedWarning, ...]:
     """A two-step decay has a slow tail, of which a fitted offset takes up a part."""
     fits = (
         t2_with_offset(each.time, outcome.signal[0].real)

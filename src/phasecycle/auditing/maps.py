@@ -18,7 +18,7 @@ from phasecycle.auditing.windows import own_window
 from phasecycle.errors import InputError, some
 from phasecycle.experiment.loading import ExperimentLike, load_experiment
 from phasecycle.experiment.model import Experiment
-from phasecycle.messages import warning_record
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.result import Result
 from phasecycle.simulation.run import processor_seconds
 
@@ -50,7 +50,7 @@ class BiasMap(Result):
     bias: Mapping[str, Floats]
     amplitude: Mapping[str, Floats]
     bias_error: Mapping[str, Floats]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     def __str__(self) -> str:
         counts, flips = some(self.pulses), some(f"{flip:g}" for flip in self.flips)

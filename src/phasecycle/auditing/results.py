@@ -11,7 +11,7 @@ from phasecycle.auditing.maps import BiasMap
 from phasecycle.auditing.plans import AuditPlan
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.series import ExperimentSeries
-from phasecycle.messages import warning_record
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.result import Result
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class _Advice(Result):
     assumed: tuple[str, ...]
     snr: float
     skipped: Mapping[str, str]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
     # False: no map is wanted. None: a report decides.
     _map: BiasMap | Literal[False] | None = None
 

@@ -76,7 +76,7 @@ def _dephasing(noise: Noise, line: Timeline, *, every_echo: bool = False) -> Flo
     return np.maximum(variances[np.searchsorted(marks, readings) - 1], 0.0) / 2
 
 
-def unstated_warnings(experiment: Experiment) -> list[str]:
+def unstated_warnings(experiment: Experiment) -> list[CodedWarning]:
     """One warning, if the experiment lacks something without which no bias can be trusted."""
     if not (missing := [each for each in unstated(experiment) if each.essential]):
         return []

@@ -27,7 +27,7 @@ _NOTABLE_MISFIT = 0.05
 
 def audit_warnings(
     result: Audit, table: AsWritten, member: MemberSearch, chosen: Setting | None
-) -> tuple[str, ...]:
+) -> tuple[CodedWarning, ...]:
     """The warnings for ``result``, whose plan is the setting ``chosen`` of ``member``."""
     return (
         *unstated_warnings(result.experiment),
@@ -41,7 +41,7 @@ def audit_warnings(
     )
 
 
-def series_warnings(members: Sequence[Audit]) -> tuple[str, ...]:
+def series_warnings(members: Sequence[Audit]) -> tuple[CodedWarning, ...]:
     """Each cause once, in the words of the last m that it concerns."""
     causes: dict[str, dict[int, str]] = {}
     for member in members:
@@ -57,7 +57,7 @@ def series_warnings(members: Sequence[Audit]) -> tuple[str, ...]:
     return tuple(merged)
 
 
-def _of_scope(table: AsWritten) -> Iterator[str]:
+def _of_scope(table: AsWritten) -> Iterator[CodedWarning]:
     """What was not simulated."""
     experiment = table.experiment
     if len(experiment.times_s) < len(table.source.times_s):
@@ -73,7 +73,7 @@ def _of_scope(table: AsWritten) -> Iterator[str]:
         yield CodedWarning("cycles-not-simulated", text)
 
 
-def _of_sweep(time: Floats, t2: float) -> Iterator[str]:
+def _of_sweep(time: Floats, t2: float) -> Iterator[CodedWarning]:
     if time.max() - time.min() < t2 / 2:
         text = f"the sweep spans less than half of T2 = {format_time(t2)}. {SWEEP_ADVICE}"
         yield CodedWarning("sweep-too-short", text)
@@ -84,7 +84,7 @@ def _of_sweep(time: Floats, t2: float) -> Iterator[str]:
 
 def _of_model(
     result: Audit, table: AsWritten, member: MemberSearch, chosen: Setting | None
-) -> Iterator[str]:
+) -> Iterator[CodedWarning]:
     """Whether the figures hold only for a plain exponential with no offset."""
     time, ideal = result.time_s, table.trials.ideal[0]
     no_offset = f"{verb('analyze')} with {option('offset', False)}"
@@ -118,7 +118,7 @@ def _of_model(
             return
 
 
-def _of_phase(result: Audit) -> Iterator[str]:
+def _of_phase(result: Audit) -> Iterator[CodedWarning]:
     rotated = [
         name
         for name, cycle in result.cycles.items()
@@ -133,7 +133,7 @@ def _of_phase(result: Audit) -> Iterator[str]:
         yield CodedWarning("signal-imaginary", text)
 
 
-def _of_precision(result: Audit, table: AsWritten) -> Iterator[str]:
+def _of_precision(result: Audit, table: AsWritten) -> Iterator[CodedWarning]:
     """Whether too few spins were simulated for the plan, or for the cycles that the user plays."""
     plan, errors = result.plan, {}
     if plan:

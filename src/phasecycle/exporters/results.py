@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.series import ExperimentSeries
-from phasecycle.messages import warning_record
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.result import Result
 from phasecycle.units import format_time
 
@@ -42,7 +42,7 @@ class Export(Result):
     duty_cycle: float | None
     waveform_s: float | None
     instructions: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     @property
     def manifest(self) -> Path:

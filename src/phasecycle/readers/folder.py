@@ -165,7 +165,12 @@ class _Source:
 
 
 def _factor(
-    member: Measurement, first: Measurement, dim: str, name: str, other: str, warnings: list[str]
+    member: Measurement,
+    first: Measurement,
+    dim: str,
+    name: str,
+    other: str,
+    warnings: list[CodedWarning],
 ) -> float:
     """What brings ``member`` to the scale of ``first``. Repeats are added as they are."""
     mine, theirs = member.metadata, first.metadata
@@ -254,7 +259,7 @@ def _traces(
     held: dict[Path, Any],
     dim: str,
     format: str,
-    warnings: list[str],
+    warnings: list[CodedWarning],
 ) -> list[_Trace]:
     """Label each trace: as the files themselves do, or else by the numbers in their names."""
     files = list(members)

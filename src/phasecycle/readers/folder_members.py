@@ -51,7 +51,7 @@ def _holds_data(entry: Path) -> bool:
 
 def find_members(
     entries: list[Path], read_one: Callable[[Path], Data]
-) -> tuple[dict[Path, int | None], list[str]]:
+) -> tuple[dict[Path, int | None], list[CodedWarning]]:
     """The data files in order, each with its number, and warnings about any left out."""
     families = defaultdict(list)
     for entry in entries:

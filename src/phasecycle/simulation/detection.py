@@ -100,10 +100,10 @@ def checked_window(experiment: Experiment) -> float:
     return window
 
 
-def window_warnings(experiment: Experiment) -> list[str]:
+def window_warnings(experiment: Experiment) -> list[CodedWarning]:
     """What the simulated window leaves out."""
     window = experiment.instrument.window
-    warnings: list[str] = []
+    warnings: list[CodedWarning] = []
     if window and experiment.sample.offset.dephased:
         text = (
             'the echo of a "dephased" line has no width to average over, so this is its peak, and '

@@ -91,9 +91,9 @@ def refuse_coupled(experiment: Experiment, what: str) -> None:
         )
 
 
-def warnings_of(experiment: Experiment, mean: Average) -> tuple[str, ...]:
+def warnings_of(experiment: Experiment, mean: Average) -> tuple[CodedWarning, ...]:
     """What limits a result, its window aside."""
-    warnings: list[str] = [] if experiment.sequence.refocused else [NOT_REFOCUSED]
+    warnings: list[CodedWarning] = [] if experiment.sequence.refocused else [NOT_REFOCUSED]
     if math.isinf(experiment.sample.t2) and math.isfinite(experiment.sample.t1):
         text = (
             "t2 is not given, so it is infinite, though no real spin exceeds 2·t1. Add t2 to "

@@ -36,7 +36,7 @@ class Transient(Result):
     signal: Complexes
     error: Floats
     experiment: Experiment
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
 
     def __str__(self) -> str:
         ends = " to ".join(map(format_time, (self.delay_s.min(), self.delay_s.max())))
@@ -82,7 +82,7 @@ class Simulation(Result):
     echoes: Complexes | None = None
     echo_time_s: Floats | None = None
     echo_error: Floats | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
     window_s: float = 0.0
     experiment: Experiment | None = None
     transient: Transient | None = None
@@ -133,7 +133,7 @@ class SimulationSeries(Result):
     members: tuple[Simulation, ...]
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[CodedWarning, ...]:
         """The warnings of all members. One that they all share is given once."""
         labelled = (
             text

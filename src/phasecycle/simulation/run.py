@@ -12,7 +12,7 @@ from phasecycle.experiment.loading import ExperimentLike, load_experiment, load_
 from phasecycle.experiment.model import Experiment
 from phasecycle.experiment.series import ExperimentSeries
 from phasecycle.files import MAX_CSV_LINES
-from phasecycle.messages import option
+from phasecycle.messages import CodedWarning, option
 from phasecycle.simulation.averaging import Average, Job, Progress, average, check_values
 from phasecycle.simulation.detection import noise_scale, window_warnings
 from phasecycle.simulation.dispatch import processor_seconds as processor_seconds
@@ -225,7 +225,7 @@ def _joined(
 
 
 def _measurement(
-    experiment: Experiment, rows: Complexes, warnings: tuple[str, ...]
+    experiment: Experiment, rows: Complexes, warnings: tuple[CodedWarning, ...]
 ) -> "Measurement":
     from phasecycle.measurement import ECHO, ROW, TIME, Axis, Measurement, labelled
 

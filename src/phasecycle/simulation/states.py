@@ -7,6 +7,7 @@ import numpy as np
 from phasecycle.arrays import Floats, frozen
 from phasecycle.errors import whole_number
 from phasecycle.experiment.loading import ExperimentLike, load_single
+from phasecycle.messages import CodedWarning
 from phasecycle.sequences import Train
 from phasecycle.simulation.averaging import Job, Progress, average
 from phasecycle.simulation.dispatch import refuse_coupled, warnings_of
@@ -18,7 +19,7 @@ class RowStates(NamedTuple):
     """Ensemble-mean Bloch vectors, shape (rows, times, 3), and the warnings of that average."""
 
     states: Floats
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
 
 def row_states(

@@ -139,7 +139,7 @@ def rename(table: Table, names: Sequence[str]) -> Table:
     return replace(table, header=tuple(header))
 
 
-def guess_headings(table: Table) -> tuple[Table, tuple[str, ...]]:
+def guess_headings(table: Table) -> tuple[Table, tuple[CodedWarning, ...]]:
     """Headings for bare columns of numbers, and a warning if they are not the only choice."""
     if table.width == 1:
         raise InputError("it has one column, and so no times. Add a column of times before it.")

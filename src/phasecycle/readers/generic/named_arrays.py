@@ -131,7 +131,7 @@ def _gridded(arrays: list[Array], names: Sequence[str] | None, fields: dict[str,
     imag, error = (_beside(lead, arrays, role) for role in (IMAG, ERROR))
     lines = [a for a in arrays if len(a.shape) == 1 and a not in (lead, imag, error, *references)]
     lines = [a for a in lines if a.dtype.kind in "fiuU" and a.column.role in (None, *_USUAL_ORDER)]
-    warnings: list[str] = []
+    warnings: list[CodedWarning] = []
     dims = _dimension_names(lead, lines, names, warnings)
     sources = [_coordinate(dim, size, lines) for dim, size in zip(dims, lead.shape, strict=True)]
     axes = list(map(_axis, dims, lead.shape, sources))
@@ -261,7 +261,7 @@ def _beside(lead: Array, arrays: Sequence[Array], role: str) -> Array | None:
 
 
 def _dimension_names(
-    lead: Array, lines: list[Array], names: Sequence[str] | None, warnings: list[str]
+    lead: Array, lines: list[Array], names: Sequence[str] | None, warnings: list[CodedWarning]
 ) -> list[str]:
     if names is not None and len(names) != len(lead.shape):
         raise InputError(
@@ -284,7 +284,9 @@ def _dimension_names(
     return filled
 
 
-def _matched_by_length(lead: Array, lines: list[Array], warnings: list[str]) -> list[str | None]:
+def _matched_by_length(
+    lead: Array, lines: list[Array], warnings: list[CodedWarning]
+) -> list[str | None]:
     """For each dimension, the name of the line of values that is as long."""
 
     def rank(line: Array) -> int:

@@ -153,7 +153,7 @@ def apply_comments(data: Data, said: Comments) -> Data:
     facts: dict[str, Any] = {"simulated": "simulated" in said.get("source", [])}
     facts["time_axis"] = said.get("time_axis", [None])[0]
     size, written = str(sum(member.data.size for member in members)), said.get("lines")
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
     if written and size not in written:
         text = f"the file was written with {written[0]} lines and now has {size}."
         warnings = (CodedWarning("lines-changed", text),)

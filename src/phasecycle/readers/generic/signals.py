@@ -56,7 +56,7 @@ class Signals:
     values: Any
     errors: Any | None
     metadata: dict[str, Any]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
 
 def group_series(table: Table, columns: list[Column]) -> list[SignalColumns]:
@@ -233,7 +233,7 @@ def _positive(table: Table, values: Any, what: str, *, zero: bool) -> Any:
 
 def _from_shots(values: Any, shots: Any, lead: Column) -> Signals:
     """Binomial errors where the values are fractions of the shots; else errors ∝ 1/√shots."""
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
     name = squash(lead.name)
     if values.dtype.kind == "f" and not (values < 0).any():
         if name == "counts":

@@ -31,7 +31,7 @@ _NO_TIMES |= {"frequency": "frequency", "freq": "frequency", "detuning": "freque
 _DELAY_WORD = re.compile("delay|tau|τ|evolution|echo", re.IGNORECASE)
 
 
-def settle_axes(table: Table, columns: list[Column], warnings: list[str]) -> list[Column]:
+def settle_axes(table: Table, columns: list[Column], warnings: list[CodedWarning]) -> list[Column]:
     """Give the role of time to one column, and take axis roles from columns that are no axes."""
     columns = [_reconsider(table, c, columns) if c.role in DIMENSIONS else c for c in columns]
     columns = [_as_pulses(table, column, columns, warnings) for column in columns]
@@ -53,7 +53,9 @@ def settle_axes(table: Table, columns: list[Column], warnings: list[str]) -> lis
     return columns
 
 
-def _as_pulses(table: Table, column: Column, columns: list[Column], warnings: list[str]) -> Column:
+def _as_pulses(
+    table: Table, column: Column, columns: list[Column], warnings: list[CodedWarning]
+) -> Column:
     """A column headed m or N counts pulses, if its whole numbers tell several sweeps apart."""
     if column.name.lower() not in ("m", "n") or column.unit or PULSES in [c.role for c in columns]:
         return column
@@ -98,7 +100,7 @@ def _reconsider(table: Table, column: Column, columns: list[Column]) -> Column:
     return column
 
 
-def _first_sweep(table: Table, columns: list[Column], warnings: list[str]) -> Column:
+def _first_sweep(table: Table, columns: list[Column], warnings: list[CodedWarning]) -> Column:
     """With no heading that says time, the first column that is not a counter."""
     if any("." in c.name and readings(c.name) for c in columns) and not columns[0].unit:
         raise InputError(
@@ -136,7 +138,7 @@ def _choose_time(table: Table, times: list[Column]) -> Column:
 
 
 def find_keys(
-    table: Table, columns: list[Column], used: set[int], warnings: list[str]
+    table: Table, columns: list[Column], used: set[int], warnings: list[CodedWarning]
 ) -> list[Axis]:
     """The values that place each line along each axis. The columns ``used`` hold the signal."""
     keys = [_key(table, column, warnings) for column in columns if column.role in DIMENSIONS]
@@ -145,7 +147,7 @@ def find_keys(
     return sorted(keys, key=lambda key: naming.rank(key.name))
 
 
-def _key(table: Table, column: Column, warnings: list[str]) -> Axis:
+def _key(table: Table, column: Column, warnings: list[CodedWarning]) -> Axis:
     """A column that places each line along an axis."""
     name = column.role or naming.plain_name(column.name)
     if name not in (TIME, PULSES, ROW, ECHO, TRANSIENT) and not table.holds_numbers(column.index):
@@ -182,7 +184,7 @@ def _drop_counters(keys: list[Axis]) -> list[Axis]:
 
 
 def _add_spare_axes(
-    table: Table, keys: list[Axis], spare: list[Column], warnings: list[str]
+    table: Table, keys: list[Axis], spare: list[Column], warnings: list[CodedWarning]
 ) -> list[Axis]:
     """Where lines repeat a time, a column such as temperature may be what tells them apart."""
     for column in spare:
@@ -212,7 +214,7 @@ def _restarts_the_sweep(keys: list[Axis], labels: Any) -> bool:
     return np.array_equal(np.diff(keys[0].values) < 0, labels[1:] != labels[:-1])
 
 
-def total_times(table: Table, columns: list[Column], warnings: list[str]) -> Axis | None:
+def total_times(table: Table, columns: list[Column], warnings: list[CodedWarning]) -> Axis | None:
     """The times of a table that sweeps the number of pulses, each at one τ or spacing."""
     found = {column.role: column for column in columns if column.role in DIMENSIONS}
     if found.keys() != {PULSES, TIME} or len(set(table.texts(found[PULSES].index))) < len(

@@ -58,7 +58,7 @@ def read(path: Path, columns: Sequence[str] | None = None) -> Data:
 
 def from_table(table: Table, names: Sequence[str] | None = None, **fields: Any) -> Data:
     """Find the axes and the signal of ``table``. ``fields`` are given to each measurement."""
-    warnings: list[str] = []
+    warnings: list[CodedWarning] = []
     table = table_lines.lines_as_columns(table, names)
     if names is not None:
         table = named.rename(table, names)
@@ -79,7 +79,7 @@ def from_table(table: Table, names: Sequence[str] | None = None, **fields: Any) 
     return MeasurementSeries(members) if len(members) > 1 else members[0]
 
 
-def _with_times(table: Table, columns: list[Column], warnings: list[str]) -> Table:
+def _with_times(table: Table, columns: list[Column], warnings: list[CodedWarning]) -> Table:
     """``table`` without the lines whose time is empty."""
     time = next((column for column in columns if column.role == TIME), None)
     if time is None or (gaps := table.gaps(time.index)).all() or not gaps.any():
@@ -108,7 +108,11 @@ def _by_pulses(table: Table, columns: list[Column]) -> dict[int, Table]:
 
 
 def _measurement(
-    table: Table, columns: list[Column], warnings: list[str], fields: dict[str, Any], **known: Any
+    table: Table,
+    columns: list[Column],
+    warnings: list[CodedWarning],
+    fields: dict[str, Any],
+    **known: Any,
 ) -> Measurement:
     series, references = signals_and_references(table, columns)
     used = {column.index for one in (*series, *references) for column in one.parts.values()}
@@ -156,7 +160,7 @@ def _measurement(
     return without_gaps(found, f"line {some(dict.fromkeys(empty))}") if len(empty) else found
 
 
-def _repeat_warnings(key: Axis) -> list[str]:
+def _repeat_warnings(key: Axis) -> list[CodedWarning]:
     if len(np.unique(key.values)) == len(key.values):
         return []
     text = (

@@ -18,7 +18,7 @@ class Kernel(NamedTuple):
 
     run: Callable[..., None]
     width: int
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[CodedWarning, ...] = ()
 
 
 def load_kernel() -> Kernel:

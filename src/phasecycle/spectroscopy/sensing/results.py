@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from phasecycle.arrays import Floats
-from phasecycle.messages import warning_record
+from phasecycle.messages import CodedWarning, warning_record
 from phasecycle.result import Result
 from phasecycle.spectroscopy.sensing.resonances import Resonance
 from phasecycle.units import format_frequency, format_percent, format_rows, format_time
@@ -112,7 +112,7 @@ class Sensing(Result):
     skipped: Mapping[str, str]
     recommended: str | None
     resonances: tuple[Resonance, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     @property
     def verdict(self) -> str:
@@ -279,7 +279,7 @@ class DipAssignment(Result):
     field_t: float | None
     simulated: bool
     notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    warnings: tuple[CodedWarning, ...]
 
     @property
     def dips(self) -> tuple[MeasuredDip, ...]:

@@ -229,7 +229,7 @@ def _warnings(
     sweep: Floats,
     sources: Sequence[_SignalSource],
     spectra: dict[str, CycleSpectrum],
-) -> Iterable[str]:
+) -> Iterable[CodedWarning]:
     missing = [str(each) for each in unstated(experiment) if each.key in ("offset", "flip")]
     if "pi_length" not in experiment.settings["sequence"]:
         missing.insert(0, "[sequence] pi_length")
