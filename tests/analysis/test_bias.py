@@ -93,3 +93,12 @@ def test_under_stated_noise_the_truth_is_what_perfect_pulses_give():
     truth = pc.fit_decay(direct.time_s, direct.signal.real, offset=False).time_constant_s
     assert result.predicted_bias == pytest.approx(result.time_constant_s / truth - 1, abs=0.01)
     assert result.predicted_bias < -0.015
+
+
+def test_a_prediction_from_few_spins_says_how_uncertain_it_is():
+    exact = experiment("two-step", 8)
+    rows = measured(exact)
+    assert not says(pc.analyze(rows, experiment=exact).notes, "itself uncertain")
+    line = {"offset": {"gaussian_fwhm": "50 MHz"}, "spins": 16}
+    sampled = exact.replace(sequence={"pi_length": "16 ns"}, sample=line)
+    assert says(pc.analyze(rows, experiment=sampled, offset=False).notes, "itself uncertain")

@@ -10,7 +10,7 @@ import numpy as np
 from phasecycle.analysis.curves import Curve
 from phasecycle.analysis.decays import same_fit
 from phasecycle.analysis.fitted import Decay
-from phasecycle.analysis.settings import Log
+from phasecycle.analysis.settings import Log, about
 from phasecycle.arrays import Floats, phasor
 from phasecycle.errors import InputError
 from phasecycle.experiment.assumptions import how_to_state, unstated
@@ -24,6 +24,9 @@ MOST_SECONDS = 120.0  # of processor time, by the simulator's cautious estimate
 _NEGLIGIBLE = 1e-3
 # The sample's T2 is adjusted until the simulated fit lies this near the measured one.
 _NEAR = 0.05
+# A prediction whose standard error is above this says so.
+_PRECISE = 0.003
+_REFITS = 8
 
 
 class Predictor:
@@ -75,13 +78,20 @@ class Predictor:
         t2 = sample.t2 if sample.noise or math.isfinite(sample.t2) else measured
         for _ in range(3):
             t2 = t2 if sample.noise else min(t2, 2 * sample.t1)
-            fit = same_fit(decay, curves, [self._signal(c, t2, progress) for c in curves])
+            signals = [self._signal(curve, t2, progress) for curve in curves]
+            fit = same_fit(decay, curves, [values for values, _ in signals])
             if not fit.found_decay:
                 raise InputError(f"its simulation shows no decay. Run {verb('audit')}.")
             bias = fit.time_constant_s / self._truth(decay, curves, t2, progress) - 1
             if sample.noise or abs(fit.time_constant_s / measured - 1) < _NEAR:
                 break
             t2 = measured / (1 + bias)
+        if (spread := _sampling_error(decay, curves, signals)) > _PRECISE:
+            text = (
+                f"the predicted bias is itself uncertain by about {format_percent(spread)}, since "
+                "the simulated spins are a sample. A larger spins in [sample] narrows that."
+            )
+            self._log.note(about(decay.label, text))
         seen = curves[0].window_samples and curves[0].dwell_s
         if assumed := [each.taken_as for each in missing if not (seen and each.key == "window")]:
             self._log.note(
@@ -96,7 +106,9 @@ class Predictor:
         """What the same fit gives for perfect pulses."""
         noisy = any(curve.experiment and curve.experiment.sample.noise for curve in curves)
         ideal = [
-            self._signal(curve, t2, progress, perfect=True) if noisy else np.exp(-curve.time_s / t2)
+            self._signal(curve, t2, progress, perfect=True)[0]
+            if noisy
+            else np.exp(-curve.time_s / t2)
             for curve in curves
         ]
         fit = same_fit(decay, curves, ideal)
@@ -104,8 +116,8 @@ class Predictor:
 
     def _signal(
         self, curve: Curve, t2: float, progress: Callable[[float], None], *, perfect: bool = False
-    ) -> Floats:
-        """The simulated signal at the points of ``curve``, phased as the data were."""
+    ) -> tuple[Floats, Floats]:
+        """The simulated signal at the points of ``curve``, phased as the data, and its error."""
         from phasecycle.simulation.run import processor_seconds, simulate
 
         experiment, place = _as_run(curve, t2, perfect=perfect)
@@ -114,12 +126,25 @@ class Predictor:
             raise InputError(f"it would take minutes to simulate. Run {verb('audit')}.")
         run: Any = simulate(experiment, progress=progress)
         if curve.echo is None or run.echoes is None:
-            signal = run.signal[place]
+            signal, error = run.signal[place], run.error[place]
         else:
-            signal = run.echoes[place, curve.echo.astype(int) - 1]
+            echoes = place, curve.echo.astype(int) - 1
+            signal, error = run.echoes[echoes], run.echo_error[echoes]
         if curve.magnitude:
-            return np.abs(signal)
-        return (signal * phasor(-find_phase(curve.time_s, signal))).real
+            return np.abs(signal), error
+        return (signal * phasor(-find_phase(curve.time_s, signal))).real, error
+
+
+def _sampling_error(
+    decay: Decay, curves: Sequence[Curve], signals: Sequence[tuple[Floats, Floats]]
+) -> float:
+    """The relative scatter of the fitted T2 when the signals are redrawn within their errors."""
+    if all(error.max() <= _PRECISE**2 * np.abs(values).max() for values, error in signals):
+        return 0.0
+    random = np.random.default_rng(0)
+    redrawn = ([random.normal(*signal) for signal in signals] for _ in range(_REFITS))
+    found = [same_fit(decay, curves, each).time_constant_s for each in redrawn]
+    return float(np.std(found, ddof=1) / np.mean(found))
 
 
 def _is_exact(curve: Curve) -> bool:
