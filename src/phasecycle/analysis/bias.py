@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -118,14 +117,14 @@ class Predictor:
         self, curve: Curve, t2: float, progress: Callable[[float], None], *, perfect: bool = False
     ) -> tuple[Floats, Floats]:
         """The simulated signal at the points of ``curve``, phased as the data, and its error."""
-        from phasecycle.simulation.run import processor_seconds, simulate
+        from phasecycle.simulation.run import processor_seconds, simulate_single
 
         experiment, place = _as_run(curve, t2, perfect=perfect)
         self._seconds -= processor_seconds(experiment)
         if self._seconds < 0:
             raise InputError(f"it would take minutes to simulate. Run {verb('audit')}.")
-        run: Any = simulate(experiment, progress=progress)
-        if curve.echo is None or run.echoes is None:
+        run = simulate_single(experiment, progress)
+        if curve.echo is None or run.echoes is None or run.echo_error is None:
             signal, error = run.signal[place], run.error[place]
         else:
             echoes = place, curve.echo.astype(int) - 1
